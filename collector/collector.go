@@ -25,6 +25,10 @@ type Batch struct {
 	Origin string
 	// ChainID is the chain that the source says the batch belongs to, or "" if it names none.
 	ChainID string
+	// Run rises above 0 once the source's chain has begun anew under the same ID. Messages of different runs must
+	// never be judged together: honest validators sign the same heights again. Only a source that follows a node's
+	// headers can tell, and its word covers its own batches alone.
+	Run int
 
 	Votes     []chain.Vote
 	Proposals []chain.Proposal
@@ -41,6 +45,10 @@ type Batch struct {
 	Testimony []chain.Testimony
 	Labels    []chain.Label
 	States    []RoundState
+
+	// EvidenceAge and Resume come from live sources, and are nil on most batches.
+	EvidenceAge *EvidenceAge
+	Resume      *Resume
 
 	Gaps    []Gap
 	Skipped []Skipped
