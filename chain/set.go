@@ -126,3 +126,8 @@ type Listing struct {
 	// Priorities are the members' proposer priorities after round 0's proposer was chosen, or nil if none were given.
 	Priorities []int64
 }
+
+// Compare orders listings by height, set and priorities. It returns 0 only for copies.
+func (l Listing) Compare(o Listing) int {
+	return cmp.Or(cmp.Compare(l.Height, o.Height), l.Set.hash.Compare(o.Set.hash), slices.Compare(l.Priorities, o.Priorities))
+}
