@@ -1,0 +1,183 @@
+// Package sparse reads JSON of any size in one pass and keeps only the fields that its caller has names for.
+//
+// An object under a known name stays with its parent. Any other object is handed to the caller as soon as it ends, and
+// then forgotten. So memory holds one branch of a document, never the whole. The decoders of the standard library take
+// several times as long, and want a whole value in memory or its type beforehand.
+package sparse
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// Limits of a document.
+const (
+	MaxDepth = 200
+	// MaxText is how much of one string is kept. The rest is passed over.
+	MaxText = 16 << 10
+	// MaxValues and MaxKept bound the number and the size of the values that are held at once.
+	MaxValues = 1 << 20
+	MaxKept   = 64 << 20
+)
+
+const cutOff = "it ends in the middle"
+
+// LimitError ends the parse of an input that is past a limit.
+type LimitError struct {
+	line  int
+	limit string
+}
+
+// Error names the limit and the line.
+func (e *LimitError) Error() string {
+	return fmt.Sprintf("the JSON at line %d is past the limit of %s, and reading stopped there", e.line, e.limit)
+}
+
+// Key is the caller's number for the name of a field. Zero is any name that the caller does not know.
+type Key uint8
+
+// Handler is the caller's part.
+type Handler interface {
+	// Key returns the number of a field's name.
+	Key(name []byte) Key
+	// Keeps reports whether an array under the key keeps the element. Objects that it does not keep are visited.
+	Keeps(array Key, element Value) bool
+	// Visit takes an object that no parent keeps. Top is set for a document, or an element of an array that is one.
+	// The object is valid only during the call. An error ends the parse.
+	Visit(object Value, top bool) error
+	// Broken reports a document that is not JSON, by the line where that showed. The parse goes on after it.
+	Broken(line func() int, why string)
+}
+
+// Parser reads a stream of documents with any other text between them. The zero Parser is ready, and can be used again.
+type Parser struct {
+	scanner
+	tree
+	own     []byte
+	handler Handler
+	err     error
+}
+
+// Parse reads r to its end.
+func (p *Parser) Parse(r io.Reader, handler Handler) error {
+	if p.own == nil {
+		p.own = make([]byte, 0, windowSize)
+	}
+	p.scanner = scanner{in: r, window: p.own, scratch: p.scratch}
+	p.handler, p.err = handler, nil
+	defer func() { p.in, p.handler = nil, nil }()
+	for p.err == nil {
+		found, midLine := p.seekDocument()
+		if !found {
+			break
+		}
+		p.truncate(0, 0)
+		p.element(0, 0, true)
+		// A brace in the middle of a shell prompt or a log line promises nothing.
+		if p.fault != "" && p.err == nil && !midLine {
+			handler.Broken(p.line, p.fault)
+		}
+		p.fault = ""
+	}
+	if p.err == nil && !errors.Is(p.readErr, io.EOF) {
+		return p.readErr
+	}
+	return p.err
+}
+
+func (p *Parser) stop(err error) {
+	if p.err == nil {
+		p.err, p.fault = err, "stopped"
+	}
+}
+
+// element reads a value that is in an array, or is a document.
+func (p *Parser) element(array Key, depth int, top bool) {
+	index, kept := len(p.nodes), len(p.kept)
+	p.value(0, depth, top)
+	if p.fault != "" || len(p.nodes) == index || array != 0 && p.handler.Keeps(array, Value{&p.tree, int32(index)}) {
+		return
+	}
+	p.release(index, kept, top)
+}
+
+// release visits the value at index if it is an object, and forgets it.
+func (p *Parser) release(index, kept int, top bool) {
+	if p.nodes[index].kind == Object && (top || len(p.nodes) > index+1) {
+		if err := p.handler.Visit(Value{&p.tree, int32(index)}, top); err != nil {
+			p.stop(err)
+		}
+	}
+	p.truncate(index, kept)
+}
+
+func (p *Parser) value(key Key, depth int, top bool) {
+	if len(p.nodes) >= MaxValues || len(p.kept) >= MaxKept {
+		p.stop(&LimitError{p.line(), fmt.Sprintf("%d values or %d MiB in one list", MaxValues, MaxKept>>20)})
+		return
+	}
+	switch c := p.next(); c {
+	case '"':
+		p.addScalar(key, String, p.text())
+	case '{', '[':
+		p.container(key, c, depth, top)
+	default:
+		word, kind := p.word()
+		p.addScalar(key, kind, word)
+	}
+}
+
+func (p *Parser) container(key Key, opener byte, depth int, top bool) {
+	if depth >= MaxDepth {
+		p.stop(&LimitError{p.line(), fmt.Sprintf("%d levels of nesting", MaxDepth)})
+		return
+	}
+	kind, closer := Object, byte('}')
+	if opener == '[' {
+		kind, closer = Array, ']'
+	}
+	index := len(p.nodes)
+	p.nodes = append(p.nodes, node{key: key, kind: kind})
+	p.at++
+	for more := p.next() != closer; more; {
+		if kind == Object {
+			p.field(depth + 1)
+		} else {
+			p.element(key, depth+1, top)
+		}
+		if p.fault != "" {
+			return
+		}
+		if more = p.next() == ','; more {
+			p.at++
+		}
+	}
+	if p.next() != closer {
+		p.fail("a comma or a closing bracket is missing")
+		return
+	}
+	p.at++
+	p.nodes[index].next = int32(len(p.nodes))
+}
+
+func (p *Parser) field(depth int) {
+	if p.next() != '"' {
+		p.fail("the name of a field is missing")
+		return
+	}
+	key := p.handler.Key(p.text())
+	if p.fault != "" || p.next() != ':' {
+		p.fail("a colon is missing")
+		return
+	}
+	p.at++
+	if key == 0 && p.next() == '"' {
+		p.text()
+		return
+	}
+	index, kept := len(p.nodes), len(p.kept)
+	if p.value(key, depth, false); key == 0 && p.fault == "" {
+		p.release(index, kept, false)
+	}
+}

@@ -1,0 +1,66 @@
+package shapes
+
+import (
+	"errors"
+	"time"
+
+	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/collector"
+)
+
+// Times are signed to the nanosecond. JavaScript keeps milliseconds, and Python and most databases microseconds. Votes
+// that went through them would all look forged, so they are left out where the header beside them gives the cause away.
+
+// precision is what is known of an input's microsecond times. Finding out is slow, so it is done once.
+type precision uint8
+
+const (
+	untried precision = iota
+	native
+	cutToMicroseconds
+)
+
+var errRoundedTimes = errors.New("a tool has rounded its times, which are signed to the nanosecond; " + saveAgain)
+
+// dropIfRounded takes back the header and the votes added since before, if rounded times explain why the header lacks
+// the hash that is named beside it.
+func (d *decoder) dropIfRounded(before *collector.Batch, header *chain.Header, named chain.Hash) bool {
+	const firstSupportedVersion = 11
+	if named.IsZero() || header.Hash() == named || header.Proto().Version.Block < firstSupportedVersion {
+		return false
+	}
+	votes := d.batch.Votes[len(before.Votes):]
+	switch {
+	case allWhole(time.Millisecond, header, votes):
+	case allWhole(time.Microsecond, header, votes) && d.wasCut(header, named):
+	default:
+		return false
+	}
+	d.batch.Votes, d.batch.Headers = d.batch.Votes[:len(before.Votes)], d.batch.Headers[:len(before.Headers)]
+	d.problems.addAt("the block", header.Height(), errRoundedTimes)
+	return true
+}
+
+func allWhole(unit time.Duration, header *chain.Header, votes []chain.Vote) bool {
+	for i := range votes {
+		if votes[i].Time.Nanosecond()%int(unit) != 0 {
+			return false
+		}
+	}
+	return header.Time().Nanosecond()%int(unit) == 0
+}
+
+// wasCut looks for the lost digits, since some nodes' clocks really tick in microseconds.
+func (d *decoder) wasCut(header *chain.Header, named chain.Hash) bool {
+	if d.precision == untried {
+		d.precision = native
+		p := header.Proto()
+		for lost := -time.Microsecond / 2; lost < time.Microsecond && d.precision == native; lost++ {
+			p.Time = header.Time().Add(lost)
+			if restored, err := chain.NewHeader(p); err == nil && restored.Hash() == named {
+				d.precision = cutToMicroseconds
+			}
+		}
+	}
+	return d.precision == cutToMicroseconds
+}
