@@ -21,6 +21,7 @@ type App struct {
 	divergeFrom  int64
 	divergence   string
 	misbehaviour []abci.Misbehavior
+	refusals     map[int64]int
 }
 
 type appState struct {
@@ -44,6 +45,16 @@ func (a *App) Diverge(height int64, variant string) {
 	a.divergeFrom, a.divergence = height, variant
 }
 
+// Refuse makes the application reject the first proposals of a height. If all do, the height takes as many more rounds.
+func (a *App) Refuse(height int64, proposals int) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.refusals == nil {
+		a.refusals = map[int64]int{}
+	}
+	a.refusals[height] = proposals
+}
+
 func (a *App) lastHeight() int64 {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -55,6 +66,17 @@ func (a *App) Info(context.Context, *abci.RequestInfo) (*abci.ResponseInfo, erro
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return &abci.ResponseInfo{LastBlockHeight: a.committed.height, LastBlockAppHash: a.committed.hash}, nil
+}
+
+// ProcessProposal accepts a block unless Refuse said otherwise.
+func (a *App) ProcessProposal(_ context.Context, block *abci.RequestProcessProposal) (*abci.ResponseProcessProposal, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.refusals[block.Height] > 0 {
+		a.refusals[block.Height]--
+		return &abci.ResponseProcessProposal{Status: abci.ResponseProcessProposal_REJECT}, nil
+	}
+	return &abci.ResponseProcessProposal{Status: abci.ResponseProcessProposal_ACCEPT}, nil
 }
 
 // FinalizeBlock accepts every transaction, and applies those that SetPower made.
