@@ -101,6 +101,8 @@ type RoundState struct {
 	Proposer chain.Address
 	Locked   chain.Hash
 	Votes    []SeenVote
+	// Observed is when the node was asked, or zero for a saved reply.
+	Observed time.Time
 }
 
 // SeenVote is a vote as a node displays it, with too little of it to verify.

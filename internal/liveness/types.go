@@ -23,6 +23,8 @@ const (
 	NoAgreement Cause = "no_agreement"
 	// InProgress: the messages show nothing in the way.
 	InProgress Cause = "in_progress"
+	// Unobserved: no source shows anything of the height after the last commit.
+	Unobserved Cause = "unobserved"
 )
 
 // Halt describes the height at which a chain stands.
@@ -161,8 +163,7 @@ type Censorship struct {
 	Power      int64           `json:"power"`
 	TotalPower int64           `json:"total_power"`
 	Proposers  []chain.Address `json:"proposers"`
-	// Rounds counts those proposers' rounds that were seen, and Blocked those in which the group stopped the block.
-	Rounds      int64  `json:"rounds"`
+	// Blocked counts the rounds in which the group stopped those proposers' blocks, with none let through between.
 	Blocked     int64  `json:"blocked"`
 	FromHeight  int64  `json:"from_height"`
 	ToHeight    int64  `json:"to_height"`

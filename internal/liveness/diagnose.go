@@ -1,0 +1,192 @@
+package liveness
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/pipeline"
+	"github.com/inquest-bft/inquest/internal/text"
+)
+
+const restartWarning = "Before restoring a validator from a snapshot, keep its priv_validator_state.json and its cs.wal and " +
+	"put both back. Without the first it can sign again at or below the position shown, which is a double sign; without " +
+	"the second it forgets its lock. It may have signed further than is shown here."
+
+// diagnose fills in the cause, whether the chain has stalled, and the explanation.
+func (s *scene) diagnose(h *Halt) {
+	frozen := h.MissingPower > 0 && s.sourcesAgree()
+	stragglers, nodesBehind := s.stragglers(h), s.nodesBehind()
+	h.Stalled = frozen || h.Round >= stuckRound || s.waitedLong() || len(h.Camps) > 0 || len(stragglers) > 0
+	var sentences []string
+	switch {
+	case len(h.Camps) > 0:
+		h.Cause, sentences = StateSplit, explainSplit(h)
+	case h.MissingPower > 0 && len(stragglers)+nodesBehind > 0:
+		h.Cause, sentences = DifferentHeights, s.explainHeights(h, stragglers, nodesBehind)
+	case len(s.ballots.stages) == 0 && !slices.ContainsFunc(s.states, func(n pipeline.NodeState) bool { return n.Height == s.height }):
+		h.Cause, h.Stalled, h.Silent, h.Restart, h.MissingPower = Unobserved, false, []chain.Address{}, []chain.Address{}, 0
+		sentences = []string{fmt.Sprintf("No source shows a vote of height %d, so it is not known who is silent. "+
+			"Add a node's WAL or its /consensus_state reply.", h.Height)}
+	case h.MissingPower > 0 && (frozen || h.Round < stuckRound || s.silentThroughout(h)):
+		h.Cause, sentences = Silence, s.explainSilence(h)
+	case h.Round >= stuckRound:
+		h.Cause, sentences = NoAgreement, []string{fmt.Sprintf("Height %d has reached round %d. Enough power votes for the "+
+			"rounds to go on, but no block has been committed. Proposals may be late, invalid or missing.", h.Height, h.Round)}
+		if h.MissingPower > 0 {
+			sentences = append(sentences, shortfall(h))
+		}
+	default:
+		h.Cause, sentences = InProgress, []string{fmt.Sprintf("Height %d is in round %d, and more than two thirds of the "+
+			"power has sent its %ss.", h.Height, h.Round, h.Step)}
+	}
+	if !h.Stalled && h.Cause != Unobserved {
+		sentences = append(sentences, "The data alone does not tell a halt from a record that ends here.")
+	}
+	if h.Unsigned {
+		sentences = append(sentences, "Some of these votes are as nodes display them, and cannot be verified.")
+	}
+	if !h.PowersConfirmed {
+		sentences = append(sentences, "No header confirms the powers.")
+	}
+	h.Explanation = strings.Join(sentences, " ")
+}
+
+// sourcesAgree reports whether two sources each end with all of the latest step's votes. A single log often ends in
+// the middle of a healthy step, since a node flushes it just before it signs.
+func (s *scene) sourcesAgree() bool {
+	step := s.view.Tally.Step(s.latest.round, s.latest.step)
+	held, signed := map[string]int{}, 0
+	if step != nil {
+		origins := s.c.Origins(s.height)
+		for _, group := range step.Groups {
+			for _, vote := range group.Votes {
+				signed++
+				for _, origin := range origins[string(vote.Signature)] {
+					held[origin]++
+				}
+			}
+		}
+	}
+	voters, complete := len(s.ballots.polls[s.latest]), map[string]bool{}
+	for origin, n := range held {
+		if n == signed && signed >= voters {
+			complete[origin] = true
+		}
+	}
+	for _, state := range s.states {
+		shown := 0
+		for _, v := range state.Votes {
+			shown += count(stage{v.Round, v.Type} == s.latest)
+		}
+		if state.Height == s.height && shown == voters && shown > 0 && state.Observed.IsZero() {
+			complete[state.Origin] = true
+		}
+	}
+	return len(complete) > 1 && !s.seenYoung()
+}
+
+// waitedLong reports whether a node had been at the height for long when it was asked.
+func (s *scene) waitedLong() bool {
+	return slices.ContainsFunc(s.states, func(n pipeline.NodeState) bool {
+		return n.Height == s.height && !n.Started.IsZero() && n.Observed.Sub(n.Started) >= stuckFor
+	})
+}
+
+// seenYoung reports whether a node was asked live and had only just begun the height.
+func (s *scene) seenYoung() bool {
+	return !s.waitedLong() && slices.ContainsFunc(s.states, func(n pipeline.NodeState) bool {
+		return n.Height == s.height && !n.Observed.IsZero()
+	})
+}
+
+// silentThroughout reports whether the latest step is short even with all who voted in the round before.
+func (s *scene) silentThroughout(h *Halt) bool {
+	var active int64
+	for _, v := range h.Validators {
+		if v.Last != nil && v.Last.Height == h.Height && v.Last.Round >= h.Round-1 {
+			active += v.Power
+		}
+	}
+	return active < h.Quorum
+}
+
+// stragglers returns those who went on to later rounds of the height before, and so had not seen its commit.
+func (s *scene) stragglers(h *Halt) []Progress {
+	if len(s.below.Committed) != 1 {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(h.Validators), func(v Progress) bool {
+		return v.Last == nil || v.Last.Height == h.Height || v.Last.Round <= s.below.Committed[0].Round || h.MissingPower == 0
+	})
+}
+
+// nodesBehind counts the nodes that say they are still working on the height before. A node that is further back is
+// syncing, or its account is stale.
+func (s *scene) nodesBehind() (behind int) {
+	for _, state := range s.states {
+		behind += count(state.Height == s.height-1)
+	}
+	return behind
+}
+
+func shortfall(h *Halt) string {
+	return fmt.Sprintf("The %ss of round %d lack %d of the %d power that a quorum needs, out of %d.",
+		h.Step, h.Round, h.MissingPower, h.Quorum, h.TotalPower)
+}
+
+func (s *scene) explainSilence(h *Halt) []string {
+	silent := h.TotalPower - s.ballots.power(s.latest)
+	return []string{
+		fmt.Sprintf("At height %d no %s of round %d has been seen from %s with %s of the power.",
+			h.Height, h.Step, h.Round, text.Count(len(h.Silent), "validator"), text.Share(silent, h.TotalPower)),
+		shortfall(h),
+		fmt.Sprintf("The return of %s would make it up.", text.Count(len(h.Restart), "validator")),
+		"A partition looks the same as silence.",
+	}
+}
+
+func explainSplit(h *Halt) []string {
+	var shares, hashes []string
+	for _, camp := range h.Camps {
+		shares = append(shares, text.Share(camp.Power, h.TotalPower))
+		if camp.AppHash != "" && !slices.Contains(hashes, camp.AppHash) {
+			hashes = append(hashes, camp.AppHash)
+		}
+	}
+	reason := "Compare the nodes' app hashes: an application that is not deterministic does this, and so does a link " +
+		"between the groups that carries votes and no blocks."
+	if len(hashes) > 1 {
+		reason = "Their blocks name different app hashes, as happens when the application is not deterministic or the " +
+			"nodes run different versions of it."
+	}
+	return []string{
+		fmt.Sprintf("At height %d the validators are split into groups with %s of the power that reject each other's "+
+			"blocks, and none has a quorum.", h.Height, text.List(shares)),
+		reason, "This accuses nobody.",
+	}
+}
+
+func (s *scene) explainHeights(h *Halt, stragglers []Progress, nodesBehind int) []string {
+	var behind []string
+	if len(stragglers) > 0 {
+		var power int64
+		for _, v := range stragglers {
+			power += v.Power
+		}
+		behind = append(behind, fmt.Sprintf("%s with %s of the power", text.Count(len(stragglers), "validator"), text.Share(power, h.TotalPower)))
+	}
+	if nodesBehind > 0 {
+		behind = append(behind, text.Count(nodesBehind, "node"))
+	}
+	held := "some nodes say that they have committed it"
+	if len(s.below.Committed) > 0 {
+		held = fmt.Sprintf("block %s was committed in round %d", s.below.Committed[0].Block.Hash.Short(), s.below.Committed[0].Round)
+	}
+	return []string{
+		fmt.Sprintf("Nodes are at different heights. At height %d %s, but %s had not moved on.", h.Height-1, held, text.List(behind)),
+		fmt.Sprintf("At height %d: %s", h.Height, strings.Replace(shortfall(h), "The", "the", 1)),
+		"Connect those behind to a node that holds the commit, and do not roll that block back.",
+	}
+}
