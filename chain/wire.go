@@ -154,3 +154,12 @@ func CommitVotes(c *cmtproto.Commit) ([]Vote, error) {
 	}
 	return votes, problem
 }
+
+// CometSignBytes returns SignBytes as CometBFT's own encoder writes them, for a check that shares no code with the
+// first. It returns nil for a vote that is not valid.
+func (v *Vote) CometSignBytes(chainID string) []byte {
+	if v.Validate() != nil {
+		return nil
+	}
+	return cmttypes.VoteSignBytes(chainID, v.Proto(0))
+}

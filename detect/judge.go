@@ -57,8 +57,12 @@ type inquiry struct {
 
 // Height judges one height. It reads other heights as the rules require. forks are those found so far, of which the
 // lower ones tell a new fork from an old one's continuation.
-func (j *Judge) Height(height int64, forks []Fork) Result {
-	q := &inquiry{Judge: j, view: j.View(height), docket: newDocket(j.record.ChainID(), height)}
+func (j *Judge) Height(height int64, forks []Fork) Result { return j.Viewed(j.View(height), forks) }
+
+// Viewed is Height for a caller that has the height's view already.
+func (j *Judge) Viewed(view *View, forks []Fork) Result {
+	height := view.height
+	q := &inquiry{Judge: j, view: view, docket: newDocket(j.record.ChainID(), height)}
 	for _, fork := range forks {
 		if fork.Height < height {
 			q.earlier = append(q.earlier, fork)
