@@ -10,8 +10,8 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/internal/sparse"
-	"github.com/inquest-bft/inquest/collector/internal/spelling"
 	"github.com/inquest-bft/inquest/collector/internal/wire"
+	"github.com/inquest-bft/inquest/internal/spelling"
 )
 
 func (d *decoder) addHeader(v sparse.Value) *chain.Header {

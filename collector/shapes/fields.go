@@ -13,7 +13,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector/internal/sparse"
-	"github.com/inquest-bft/inquest/collector/internal/spelling"
+	"github.com/inquest-bft/inquest/internal/spelling"
 )
 
 // fields reads the fields of one message and keeps the first fault. Proto JSON leaves out zero fields, so a missing
@@ -23,10 +23,17 @@ type fields struct {
 }
 
 func (f *fields) fail(key sparse.Key, err error) {
-	if f.err == nil && err != nil {
-		f.err = fmt.Errorf("field %s: %w", fieldNames[key], err)
+	if err != nil && f.err == nil {
+		f.err = fieldError{key, err}
 	}
 }
+
+type fieldError struct {
+	key sparse.Key
+	err error
+}
+
+func (e fieldError) Error() string { return fmt.Sprintf("field %s: %v", fieldNames[e.key], e.err) }
 
 // fieldNames are for messages, and so cover the fields that are parsed.
 var fieldNames = map[sparse.Key]string{
@@ -117,9 +124,14 @@ var timeLayouts = []string{
 
 func (f *fields) time(v sparse.Value, key sparse.Key) time.Time {
 	var t time.Time
-	switch {
-	case t.UnmarshalText(v.Text()) == nil:
+	if t.UnmarshalText(v.Text()) == nil {
 		return t.UTC()
+	}
+	return f.unusualTime(v, key)
+}
+
+func (f *fields) unusualTime(v sparse.Value, key sparse.Key) time.Time {
+	switch {
 	case v.Has(kSeconds):
 		return time.Unix(f.integer(v, kSeconds), int64(f.int32(v, kNanos))).UTC()
 	case !v.Given():

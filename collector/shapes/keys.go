@@ -132,17 +132,6 @@ var keys = map[string]sparse.Key{
 
 // Key implements sparse.Handler.
 func (*decoder) Key(name []byte) sparse.Key {
-	// Nearly all the fields of a long investigation are those of a commit's entries.
-	switch string(name) {
-	case "block_id_flag":
-		return kBlockIDFlag
-	case "validator_address":
-		return kValidatorAddress
-	case "timestamp":
-		return kTimestamp
-	case "signature":
-		return kSignature
-	}
 	var room [32]byte
 	if len(name) > len(room) {
 		return 0

@@ -7,8 +7,8 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/internal/sparse"
-	"github.com/inquest-bft/inquest/collector/internal/spelling"
 	"github.com/inquest-bft/inquest/collector/internal/wire"
+	"github.com/inquest-bft/inquest/internal/spelling"
 )
 
 // keyFields are the fields in which proto JSON holds a key.

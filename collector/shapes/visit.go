@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"github.com/inquest-bft/inquest/collector/internal/sparse"
-	"github.com/inquest-bft/inquest/collector/internal/spelling"
 	"github.com/inquest-bft/inquest/collector/internal/wire"
+	"github.com/inquest-bft/inquest/internal/spelling"
 )
 
 // visitDocument also takes the shapes that are too plain to mean anything deeper in a document.
@@ -52,7 +52,7 @@ func (d *decoder) take(v sparse.Value) bool {
 		d.addEvidence(v, 0)
 	case has[kSignatures] && (has[kBlockID] || has[kHeight]):
 		d.addCommit(v)
-	case has[kChainID] && has[kValidatorsHash]:
+	case has[kChainID] && has[kValidatorsHash] && (has[kNextValidatorsHash] || has[kConsensusHash]):
 		d.addHeader(v)
 	case has[kSignedHeader], has[kHeader] && has[kCommit]:
 		d.addLightBlock(v)

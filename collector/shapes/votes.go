@@ -8,7 +8,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector/internal/sparse"
-	"github.com/inquest-bft/inquest/collector/internal/spelling"
+	"github.com/inquest-bft/inquest/internal/spelling"
 )
 
 var (

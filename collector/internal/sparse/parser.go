@@ -6,6 +6,7 @@
 package sparse
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -50,13 +51,16 @@ type Handler interface {
 	Broken(line func() int, why string)
 }
 
-// Parser reads a stream of documents with any other text between them. The zero Parser is ready, and can be used again.
+// Parser reads a stream of documents with any other text between them. The zero Parser is ready, and can be used again
+// with a handler that has the same keys.
 type Parser struct {
 	scanner
 	tree
-	own     []byte
-	handler Handler
-	err     error
+	own []byte
+	// expected holds the name that last followed each key.
+	expected [256]spelt
+	handler  Handler
+	err      error
 }
 
 // Parse reads r to its end.
@@ -113,7 +117,7 @@ func (p *Parser) release(index, kept int, top bool) {
 }
 
 func (p *Parser) value(key Key, depth int, top bool) {
-	if len(p.nodes) >= MaxValues || len(p.kept) >= MaxKept {
+	if p.full() {
 		p.stop(&LimitError{p.line(), fmt.Sprintf("%d values or %d MiB in one list", MaxValues, MaxKept>>20)})
 		return
 	}
@@ -140,9 +144,10 @@ func (p *Parser) container(key Key, opener byte, depth int, top bool) {
 	index := len(p.nodes)
 	p.nodes = append(p.nodes, node{key: key, kind: kind})
 	p.at++
+	var last Key
 	for more := p.next() != closer; more; {
 		if kind == Object {
-			p.field(depth + 1)
+			last = p.field(last, depth+1)
 		} else {
 			p.element(key, depth+1, top)
 		}
@@ -161,23 +166,53 @@ func (p *Parser) container(key Key, opener byte, depth int, top bool) {
 	p.nodes[index].next = int32(len(p.nodes))
 }
 
-func (p *Parser) field(depth int) {
+// field reads the field that follows one with the key before, and returns its own key.
+func (p *Parser) field(before Key, depth int) Key {
+	key := p.name(&p.expected[before])
+	switch {
+	case p.fault != "":
+	case p.next() == '"' && key == 0:
+		p.text()
+	case p.next() == '"' && !p.full():
+		p.addScalar(key, String, p.text())
+	default:
+		index, kept := len(p.nodes), len(p.kept)
+		if p.value(key, depth, false); key == 0 && p.fault == "" {
+			p.release(index, kept, false)
+		}
+	}
+	return key
+}
+
+// spelt is a field's name as it last stood in the input, from its first quote to its colon.
+type spelt struct {
+	text []byte
+	key  Key
+}
+
+// name reads a field's name and colon. The objects of a list have the same fields in the same order, so the name is
+// nearly always the one expected, and one comparison does for scanning it and looking it up.
+func (p *Parser) name(expected *spelt) Key {
+	const longest = 64
 	if p.next() != '"' {
 		p.fail("the name of a field is missing")
-		return
+		return 0
+	}
+	if n := len(expected.text); n > 0 && bytes.HasPrefix(p.window[p.at:], expected.text) {
+		p.at += n
+		return expected.key
+	}
+	rest := p.window[p.at:]
+	if n := 1 + plainLength(rest[1:]); n < longest && bytes.HasPrefix(rest[n:], []byte(`":`)) {
+		expected.text, expected.key = append(expected.text[:0], rest[:n+2]...), p.handler.Key(rest[1:n])
+		p.at += n + 2
+		return expected.key
 	}
 	key := p.handler.Key(p.text())
 	if p.fault != "" || p.next() != ':' {
 		p.fail("a colon is missing")
-		return
+		return 0
 	}
 	p.at++
-	if key == 0 && p.next() == '"' {
-		p.text()
-		return
-	}
-	index, kept := len(p.nodes), len(p.kept)
-	if p.value(key, depth, false); key == 0 && p.fault == "" {
-		p.release(index, kept, false)
-	}
+	return key
 }

@@ -37,6 +37,8 @@ func (t *tree) addScalar(key Key, kind Kind, text []byte) {
 	t.nodes = append(t.nodes, node{key, kind, int32(from), int32(len(t.kept)), int32(len(t.nodes) + 1)})
 }
 
+func (t *tree) full() bool { return len(t.nodes) >= MaxValues || len(t.kept) >= MaxKept }
+
 func (t *tree) truncate(nodes, kept int) { t.nodes, t.kept = t.nodes[:nodes], t.kept[:kept] }
 
 // Value is a value that the parser holds. The zero Value is Missing, and has no text, fields or elements.

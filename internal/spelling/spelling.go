@@ -3,7 +3,6 @@
 package spelling
 
 import (
-	"bytes"
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
@@ -29,7 +28,9 @@ func AppendHex(dst, text []byte) ([]byte, error) {
 
 // AppendBase64 decodes base64 in the standard or the URL alphabet, padded or not.
 func AppendBase64(dst, text []byte) ([]byte, error) {
-	text = bytes.TrimRight(text, "=")
+	for len(text) > 0 && text[len(text)-1] == '=' {
+		text = text[:len(text)-1]
+	}
 	out, err := base64.RawStdEncoding.AppendDecode(dst, text)
 	if err != nil {
 		out, err = base64.RawURLEncoding.AppendDecode(dst, text)
@@ -77,7 +78,9 @@ func Address(text []byte) (chain.Address, error) {
 }
 
 // isConsensusPrefix also knows the chains that spell it in their own way, such as crocnclcons and IRISnet's ica.
-func isConsensusPrefix(prefix string) bool { return strings.HasSuffix(prefix, "cons") || prefix == "ica" }
+func isConsensusPrefix(prefix string) bool {
+	return strings.HasSuffix(prefix, "cons") || prefix == "ica"
+}
 
 // Bech32 returns the prefix and the bytes of a bech32 string, or nil bytes if it is none.
 func Bech32(text string) (prefix string, raw []byte) {
