@@ -1,18 +1,17 @@
 package files
 
 import (
-	"os"
-	"path/filepath"
 	"strings"
+
+	"github.com/inquest-bft/inquest/collector/datadir"
 )
 
-// addDatabases adds the stores that a folder holds, and reports whether the folder is itself a database, whose files
-// mean nothing one by one.
+// addDatabases reports whether a folder is a database, whose files mean nothing one by one, and if so adds it.
 func (l *listing) addDatabases(dir string) bool {
-	if _, err := os.Stat(filepath.Join(dir, "CURRENT")); err != nil || filepath.Ext(dir) != ".db" {
+	if !datadir.IsDatabase(dir) {
 		return false
 	}
-	l.skip(dir, "a database")
+	l.inputs = append(l.inputs, input{name: dir, source: datadir.Source{Path: dir, From: l.From, To: l.To}})
 	return true
 }
 

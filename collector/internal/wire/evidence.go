@@ -24,10 +24,10 @@ func AddEvidenceList(b *collector.Batch, encoded []byte, committedAt int64) erro
 
 // AddEvidence adds an encoded tendermint.types.Evidence with the votes, header and validators in it.
 func AddEvidence(b *collector.Batch, encoded []byte, committedAt int64) error {
-	if duplicate := field(encoded, 1); duplicate != nil {
+	if duplicate := Field(encoded, 1); duplicate != nil {
 		return addDuplicateVote(b, duplicate, committedAt)
 	}
-	if attack := field(encoded, 2); attack != nil {
+	if attack := Field(encoded, 2); attack != nil {
 		return addAttack(b, attack, committedAt)
 	}
 	return errors.New("the evidence is of no known kind")
@@ -57,7 +57,7 @@ func AddDuplicateVotes(b *collector.Batch, first, second chain.Vote, committedAt
 }
 
 func addAttack(b *collector.Batch, encoded []byte, committedAt int64) error {
-	header, err := AddLightBlock(b, field(encoded, 1))
+	header, err := AddLightBlock(b, Field(encoded, 1))
 	if header == nil {
 		return fmt.Errorf("light-client attack evidence: %w", err)
 	}

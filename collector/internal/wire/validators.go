@@ -89,12 +89,12 @@ var keyTypes = []chain.KeyType{chain.Ed25519, chain.Secp256k1, chain.BLS12381, c
 
 // validatorKey reads pub_key, or pub_key_bytes and pub_key_type, which CometBFT 1.x writes in its place.
 func validatorKey(validator []byte) chain.PublicKey {
-	if raw := field(validator, 5); len(raw) > 0 {
-		return chain.PublicKey{Type: KeyType(string(field(validator, 6))), Bytes: string(raw)}
+	if raw := Field(validator, 5); len(raw) > 0 {
+		return chain.PublicKey{Type: KeyType(string(Field(validator, 6))), Bytes: string(raw)}
 	}
-	sum := field(validator, 2)
+	sum := Field(validator, 2)
 	number, _, _ := protowire.ConsumeTag(sum)
-	key := chain.PublicKey{Type: chain.KeyType(fmt.Sprintf("key type %d", number)), Bytes: string(field(sum, number))}
+	key := chain.PublicKey{Type: chain.KeyType(fmt.Sprintf("key type %d", number)), Bytes: string(Field(sum, number))}
 	if number >= 1 && int(number) <= len(keyTypes) {
 		key.Type = keyTypes[number-1]
 	}

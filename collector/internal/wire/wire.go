@@ -108,8 +108,8 @@ func fields(message []byte, want protowire.Number) [][]byte {
 	return found
 }
 
-// field returns the last of fields, as a protobuf decoder would, or nil.
-func field(message []byte, want protowire.Number) []byte {
+// Field returns the last length-delimited field of the given number, as a protobuf decoder would, or nil.
+func Field(message []byte, want protowire.Number) []byte {
 	if found := fields(message, want); len(found) > 0 {
 		return found[len(found)-1]
 	}
