@@ -291,7 +291,7 @@ func (m *Machine) startOnce(started *bool, step Step) {
 }
 
 func (m *Machine) startTimer(step Step) {
-	m.emit(Timer{Timeout{m.at.Height, m.at.Round, step}, m.timeouts.of(step, m.at.Round)})
+	m.emit(Timer{Timeout{m.at.Height, m.at.Round, step}, m.timeouts.Of(step, m.at.Round)})
 }
 
 func (m *Machine) emit(o Output) { m.out = append(m.out, o) }

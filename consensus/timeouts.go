@@ -19,7 +19,8 @@ func DefaultTimeouts() Timeouts {
 	}
 }
 
-func (t Timeouts) of(step Step, round int32) time.Duration {
+// Of returns the wait in a step of a round.
+func (t Timeouts) Of(step Step, round int32) time.Duration {
 	growth := t.Growth * time.Duration(round)
 	switch step {
 	case StepPropose:

@@ -49,6 +49,8 @@ type Record struct {
 	// Step runs from 1 (NewHeight) through NewRound, Propose, Prevote, PrevoteWait, Precommit and PrecommitWait to
 	// 8 (Commit).
 	Step uint8
+	// Index is the place in the validator set that Vote claims for its signer. A node drops a vote whose claim is wrong.
+	Index int32
 
 	Vote     chain.Vote
 	Proposal chain.Proposal
@@ -123,6 +125,7 @@ func (r *Record) setMessage(m *cmtcons.Message, checkParts bool) {
 	case m.GetVote() != nil:
 		if vote, err := chain.VoteFromProto(m.GetVote().Vote); err == nil {
 			r.Kind, r.Height, r.Round, r.Vote = Vote, vote.Height, vote.Round, vote
+			r.Index = m.GetVote().Vote.ValidatorIndex
 		}
 	case m.GetProposal() != nil:
 		if proposal, err := chain.ProposalFromProto(&m.GetProposal().Proposal); err == nil {

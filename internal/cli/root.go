@@ -71,7 +71,8 @@ Exit status: 0 nothing wrong, 1 something found, 2 could not do the job.`,
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
 	root.AddCommand(
-	// One command on each line, in alphabetical order.
+		// One command on each line, in alphabetical order.
+		newSimulate(),
 	)
 	return root
 }
