@@ -50,7 +50,7 @@ type Client struct {
 	transport *http.Transport
 	throttle  *throttle
 	// postOnly is set once the endpoint has answered by POST what it would not answer by GET.
-	postOnly atomic.Bool
+	postOnly *atomic.Bool
 }
 
 // New checks an address without contacting it. The address is http, https or tcp, or a bare HOST:PORT. It may have a
@@ -74,7 +74,10 @@ func New(address string, options Options) (*Client, error) {
 		Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: options.Parallel, IdleConnTimeout: time.Minute,
 		MaxResponseHeaderBytes: 1 << 20,
 	}
-	return &Client{address: parsed, options: options, transport: transport, throttle: newThrottle(options.Rate, options.Parallel)}, nil
+	return &Client{
+		address: parsed, options: options, transport: transport, throttle: newThrottle(options.Rate, options.Parallel),
+		postOnly: new(atomic.Bool),
+	}, nil
 }
 
 // Name is the address without its credentials. A path or query is shown as a short fingerprint.

@@ -119,6 +119,11 @@ func transportError(err error, timeout time.Duration) *Error {
 	return &Error{Kind: Unreachable, Text: err.Error()}
 }
 
+// Fail makes an error in the client's name, for a caller that finds fault with a reply.
+func (c *Client) Fail(kind Kind, method, text string) error {
+	return c.sign(&Error{Kind: kind, Text: text}, method)
+}
+
 // sign completes an error and makes it fit to be shown.
 func (c *Client) sign(e *Error, method string) *Error {
 	const longest = 600

@@ -63,7 +63,7 @@ const highestHeight = 1 << 62
 func (c *Client) AtHeight(ctx context.Context, method string, height int64) (json.RawMessage, error) {
 	result, err := c.Get(ctx, method, heightParams(height))
 	if err == nil && (string(result) == "null" || string(result) == "{}") {
-		return nil, c.sign(&Error{Kind: Pruned, Text: "the node has nothing at this height"}, method)
+		return nil, c.Fail(Pruned, method, "the node has nothing at this height")
 	}
 	return result, err
 }
@@ -148,28 +148,35 @@ func (c *Client) ConsensusParams(ctx context.Context, height int64) (ConsensusPa
 	}, nil
 }
 
-// Genesis returns the genesis document. It asks for chunks, whose first says how large the whole is, and fails with
-// TooLarge if there are more than mostChunks of 16 MiB. An old node that serves no chunks is asked for /genesis.
-func (c *Client) Genesis(ctx context.Context, mostChunks int) (json.RawMessage, error) {
+// Genesis returns the genesis document, or a TooLarge error once it has read about limit bytes of it. It asks for
+// chunks, and for /genesis if the node serves none.
+func (c *Client) Genesis(ctx context.Context, limit int64) (json.RawMessage, error) {
 	const method = "genesis_chunked"
+	bounded := *c
+	bounded.options.MaxReply = min(c.options.MaxReply, limit+limit/2) // chunks are in base64
 	var document []byte
 	for i := 0; ; i++ {
 		var chunk struct {
 			Total integer
 			Data  []byte
 		}
-		err := get(ctx, c, method, Params{"chunk": strconv.Itoa(i)}, &chunk)
+		err := get(ctx, &bounded, method, Params{"chunk": strconv.Itoa(i)}, &chunk)
 		switch kind := KindOf(err); {
 		case i == 0 && (kind == NoRoute || kind == Refused || kind == Denied):
 			var whole struct{ Genesis json.RawMessage }
-			err := get(ctx, c, "genesis", nil, &whole)
+			err := get(ctx, &bounded, "genesis", nil, &whole)
 			return whole.Genesis, err
 		case err != nil:
 			return nil, err
-		case int64(chunk.Total) > int64(mostChunks):
-			return nil, c.sign(&Error{Kind: TooLarge, Text: fmt.Sprintf("the genesis file has %d chunks of 16 MiB", chunk.Total)}, method)
+		case len(chunk.Data) == 0:
+			return nil, c.malformed(method, "a chunk is empty")
 		}
-		if document = append(document, chunk.Data...); i+1 >= int(chunk.Total) {
+		const mostChunks = 1024 // of 16 MiB on every known node
+		document = append(document, chunk.Data...)
+		if int64(len(document)) > limit || chunk.Total > mostChunks {
+			return nil, c.Fail(TooLarge, method, fmt.Sprintf("the genesis file is larger than %d bytes", limit))
+		}
+		if i+1 >= int(chunk.Total) {
 			return document, nil
 		}
 	}
@@ -194,7 +201,7 @@ func (c *Client) Query(ctx context.Context, path string, data []byte) ([]byte, e
 		return nil, c.malformed(method, err.Error())
 	}
 	if reply.Response.Code != 0 {
-		return nil, c.sign(&Error{Kind: Refused, Text: reply.Response.Log}, method)
+		return nil, c.Fail(Refused, method, reply.Response.Log)
 	}
 	return reply.Response.Value, nil
 }
@@ -211,5 +218,5 @@ func get[Reply any](ctx context.Context, c *Client, method string, params Params
 }
 
 func (c *Client) malformed(method, why string) error {
-	return c.sign(&Error{Kind: NotJSON, Text: "the reply is not what a CometBFT node gives: " + why}, method)
+	return c.Fail(NotJSON, method, "the reply is not what a CometBFT node gives: "+why)
 }
