@@ -33,6 +33,8 @@ type Batch struct {
 	Votes     []chain.Vote
 	Proposals []chain.Proposal
 	Headers   []*chain.Header
+	// Proposed is true if Headers are of whatever was proposed, as in a node's log, and not of the source's own chain.
+	Proposed bool
 	// Decided lists blocks that the source held as a full node holds them, such as a whole block from a block store.
 	Decided []Decision
 	Lists   []ValidatorList

@@ -28,6 +28,7 @@ type dossier struct {
 	states   []NodeState
 	gaps     []detect.Note
 
+	options   detect.Options
 	judge     *detect.Judge
 	testimony map[int64][]chain.Testimony
 	heights   []int64
@@ -74,7 +75,13 @@ func (d *dossier) addGap(origin string, gap collector.Gap) {
 
 // open readies the dossier for judging, once all keys are known.
 func (d *dossier) open(rank int) {
-	d.rank, d.judge, d.testimony = rank, detect.NewJudge(d, d.of.options.Options), map[int64][]chain.Testimony{}
+	d.options = d.of.options.Options
+	d.options.Trust = slices.DeleteFunc(slices.Clone(d.options.Trust), func(a detect.Anchor) bool {
+		return len(d.of.chains) > 1 && slices.ContainsFunc(d.of.headersAt(a.Height), func(h *chain.Header) bool {
+			return h.Hash() == a.Block && h.ChainID() != d.id
+		})
+	})
+	d.rank, d.judge, d.testimony = rank, detect.NewJudge(d, d.options), map[int64][]chain.Testimony{}
 	slices.SortFunc(d.offered, func(a, b offeredTestimony) int { return a.Compare(b.Testimony) })
 	for _, t := range d.offered {
 		note := detect.Note{Kind: RejectedTestimony, From: t.Height, To: t.Height, Source: t.origin}
@@ -210,7 +217,7 @@ func (d *dossier) Listings(height int64) []chain.Listing { return d.of.listings(
 
 func (d *dossier) Key(address chain.Address) (chain.PublicKey, bool) { return d.of.keys.Key(address) }
 
-func (d *dossier) Options() detect.Options { return d.of.options.Options }
+func (d *dossier) Options() detect.Options { return d.options }
 
 func (d *dossier) Result() detect.Result { return d.result }
 

@@ -107,6 +107,13 @@ func NewInvestigation(options Options) *Investigation {
 	return v
 }
 
+// Trust adds to the blocks that the options trust. Call it before Judge.
+func (v *Investigation) Trust(anchors ...detect.Anchor) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.options.Trust = slices.Concat(v.options.Trust, anchors)
+}
+
 // Close removes the scratch file. The cases cannot be read afterwards.
 func (v *Investigation) Close() error { return v.spool.close() }
 

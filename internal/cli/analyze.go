@@ -1,0 +1,78 @@
+package cli
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/inquest-bft/inquest/internal/report"
+)
+
+type analyzeFlags struct {
+	inquiryFlags
+	json bool
+}
+
+func newAnalyze() *cobra.Command {
+	var flags analyzeFlags
+	cmd := &cobra.Command{
+		Use:   "analyze SOURCE...",
+		Short: "Say whether a chain forked, who is to blame, and on what proof",
+		Long: `Analyze reads votes, commits, blocks, validator sets and consensus logs, verifies every
+signature, and reports forks, findings and whatever it could not check.
+
+A source is a file, a folder, an archive, a stopped node's home, an RPC URL, or - for
+standard input. Files are recognised by their content and may come in any order.
+
+Exit status: 0 nothing wrong, 1 a fork or a finding other than cleared, 2 could not do the
+job, which includes verifying no vote at all.`,
+		Example: `  inquest analyze incident/
+  inquest analyze incident/ --trust our-node/commit-1204.json --out proofs/
+  inquest analyze node-a/cs.wal node-b/cs.wal validators.json --chain-id example-1
+  inquest analyze http://node-a:26657 http://node-b:26657 --from 1200 --to 1300
+  curl -s node:26657/commit | inquest analyze - genesis.json --json`,
+		Args: func(_ *cobra.Command, sources []string) error {
+			if len(sources) == 0 {
+				return errors.New("give at least one source: a file, a folder, an archive, an RPC URL, or - for standard input")
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, sources []string) error { return analyze(cmd, sources, &flags) },
+	}
+	flags.register(cmd)
+	cmd.Flags().BoolVar(&flags.json, "json", false, "print the report as JSON")
+	return cmd
+}
+
+func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
+	investigation, err := investigate(cmd, sources, &flags.inquiryFlags)
+	if err != nil {
+		return err
+	}
+	defer investigation.Close()
+
+	r := report.Build(investigation.Cases(), investigation.Skipped())
+	if err := investigation.Err(); err != nil {
+		return err
+	}
+	if out := cmd.OutOrStdout(); flags.json {
+		err = printJSON(out, r)
+	} else {
+		err = report.WriteText(out, r, report.Style{Colour: wantsColour(out)})
+	}
+	if err != nil {
+		return err
+	}
+	return verdictOf(r)
+}
+
+// verdictOf turns a report into the command's exit status.
+func verdictOf(r report.Report) error {
+	switch {
+	case r.Found():
+		return errFound
+	case r.Verified() == 0:
+		return errors.New("no vote was verified: " + r.WhyNothingVerified())
+	}
+	return nil
+}

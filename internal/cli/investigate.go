@@ -1,0 +1,138 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	cmttypes "github.com/cometbft/cometbft/types"
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/inquest-bft/inquest/collector"
+	"github.com/inquest-bft/inquest/collector/files"
+	"github.com/inquest-bft/inquest/consensus"
+	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/pipeline"
+	"github.com/inquest-bft/inquest/internal/rpcclient"
+)
+
+// inquiryFlags are the flags of every command that reads sources and judges them.
+type inquiryFlags struct {
+	rules    string
+	trust    []string
+	chainID  string
+	from, to int64
+	// observe is shown each height as it is judged.
+	observe func(pipeline.Case, *detect.View)
+}
+
+func (f *inquiryFlags) register(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVar(&f.rules, "rules", string(consensus.Auto), "the chain's locking `rules`: auto, classic (CometBFT 0.34 to 0.40), paper (1.x) or spec")
+	flags.StringArrayVar(&f.trust, "trust", nil, "trust the headers in `PATH|HEIGHT:HASH` and their ancestors (may be repeated)")
+	flags.StringVar(&f.chainID, "chain-id", "", "the chain `ID` for WALs and vote events, which name none")
+	flags.Int64Var(&f.from, "from", 0, "the first `height` to judge")
+	flags.Int64Var(&f.to, "to", 0, "the last `height` to judge")
+	_ = cmd.RegisterFlagCompletionFunc("rules", cobra.FixedCompletions([]string{"auto", "classic", "paper", "spec"}, cobra.ShellCompDirectiveNoFileComp))
+}
+
+func (f *inquiryFlags) options() (pipeline.Options, error) {
+	rules, err := consensus.ParseRules(cmp.Or(f.rules, string(consensus.Auto)))
+	switch {
+	case err != nil:
+		return pipeline.Options{}, fmt.Errorf("--rules: %w", err)
+	case f.from < 0 || f.to < 0:
+		return pipeline.Options{}, errors.New("--from and --to take heights of 1 or more")
+	case f.to != 0 && f.from > f.to:
+		return pipeline.Options{}, fmt.Errorf("--from %d is above --to %d; swap them", f.from, f.to)
+	case len(f.chainID) > cmttypes.MaxChainIDLen:
+		return pipeline.Options{}, fmt.Errorf("--chain-id has %d bytes, and no chain ID has more than %d", len(f.chainID), cmttypes.MaxChainIDLen)
+	}
+	return pipeline.Options{Options: detect.Options{Rules: rules}, ChainID: f.chainID, From: f.from, To: f.to, Observe: f.observe}, nil
+}
+
+// investigate collects from sources and judges what they hold. The caller closes the investigation.
+func investigate(cmd *cobra.Command, sources []string, flags *inquiryFlags) (*pipeline.Investigation, error) {
+	options, err := flags.options()
+	if err != nil {
+		return nil, err
+	}
+	bar := newProgress(cmd.ErrOrStderr())
+	defer bar.clear()
+	options.Progress = bar.stage("verifying")
+	investigation := pipeline.NewInvestigation(options)
+
+	err = collectTrusted(cmd, flags, investigation, bar)
+	if err == nil {
+		err = collect(cmd, sources, flags, investigation.Add, bar)
+	}
+	if err == nil {
+		err = investigation.Judge(cmd.Context())
+	}
+	if err != nil {
+		return nil, errors.Join(err, investigation.Close())
+	}
+	return investigation, nil
+}
+
+// collectTrusted adds the trusted files to the investigation, since their headers are needed, and trusts their blocks.
+func collectTrusted(cmd *cobra.Command, flags *inquiryFlags, investigation *pipeline.Investigation, bar *progress) error {
+	var vouched pipeline.Vouched
+	var paths []string
+	for _, given := range flags.trust {
+		anchor, isAnchor, err := pipeline.ParseAnchor(given)
+		switch {
+		case err != nil:
+			return fmt.Errorf("--trust: %w", err)
+		case isAnchor:
+			vouched.Add(collector.Batch{Decided: []collector.Decision{{Height: anchor.Height, Block: anchor.Block}}})
+		default:
+			paths = append(paths, given)
+		}
+	}
+	if len(flags.trust) == 0 {
+		return nil
+	}
+	err := collect(cmd, paths, flags, func(batch collector.Batch) error {
+		vouched.Add(batch)
+		return investigation.Add(batch)
+	}, bar)
+	if err != nil {
+		return fmt.Errorf("--trust: %w", err)
+	}
+	anchors, err := vouched.Anchors()
+	if err != nil {
+		return fmt.Errorf("--trust: %w", err)
+	}
+	investigation.Trust(anchors...)
+	return nil
+}
+
+// collect reads files and nodes side by side.
+func collect(cmd *cobra.Command, sources []string, flags *inquiryFlags, sink collector.Sink, bar *progress) error {
+	paths := slices.DeleteFunc(slices.Clone(sources), rpcclient.IsAddress)
+	var all []collector.Source
+	if len(paths) > 0 {
+		all = append(all, files.Source{Paths: paths, Stdin: cmd.InOrStdin(), From: flags.from, To: flags.to, Progress: bar.stage("reading")})
+	}
+	group, ctx := errgroup.WithContext(cmd.Context())
+	for _, source := range all {
+		group.Go(func() error { return source.Collect(ctx, sink) })
+	}
+	return waitOrInterrupt(cmd.Context(), group)
+}
+
+// waitOrInterrupt returns at Ctrl-C even if a source is stuck in a read, as on a terminal's standard input.
+func waitOrInterrupt(ctx context.Context, group *errgroup.Group) error {
+	done := make(chan error, 1)
+	go func() { done <- group.Wait() }()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
