@@ -77,6 +77,12 @@ func (d *docket) findings() []Finding {
 	findings := make([]Finding, 0, len(d.charges))
 	for c, s := range d.charges {
 		acts := slices.Concat(s.acts[:]...)
+		if c.offence == Amnesia {
+			// Prevotes that rest on their own round's polka are settled last, whatever their round.
+			slices.SortStableFunc(acts, func(a, b Act) int {
+				return cmp.Or(cmp.Compare(gravity(a.Verdict), gravity(b.Verdict)), a.Votes[1].Compare(&b.Votes[1]))
+			})
+		}
 		acts = acts[:min(len(acts), MaxActs)]
 		findings = append(findings, Finding{
 			ID: findingID(d.chainID, c.offence, d.height, c.validator.String()), Offence: c.offence, Verdict: s.verdict(),

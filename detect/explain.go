@@ -141,6 +141,9 @@ func (w Window) String() string {
 	if w.ToRound > w.FromRound {
 		rounds = fmt.Sprintf("any round from %d to %d", w.FromRound, w.ToRound)
 	}
+	if w.WithoutVote {
+		rounds += " that stands without the challenged prevote"
+	}
 	return fmt.Sprintf("a polka for %s in %s", value, rounds)
 }
 

@@ -142,6 +142,8 @@ type Window struct {
 	ToRound     int32      `json:"to_round"`
 	Block       chain.Hash `json:"block"`
 	AnythingBut bool       `json:"anything_but"`
+	// WithoutVote is true if the window takes in the challenged prevote's own round, where a polka must stand without it.
+	WithoutVote bool `json:"without_vote"`
 }
 
 // findingID hashes what a finding is about. The subject is a validator's address, or a joint finding's polka.

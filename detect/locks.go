@@ -236,7 +236,7 @@ func wanted(rules consensus.Rules, lock, vote *chain.Vote) *Wanted {
 		if !way.Excuses(held, cast, consensus.Value{Round: held.Round, Block: cast.Block}) {
 			window.FromRound++
 		}
-		if !way.Excuses(held, cast, cast) {
+		if window.WithoutVote = way.Excuses(held, cast, cast); !window.WithoutVote {
 			window.ToRound--
 		}
 		if window.FromRound <= window.ToRound {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
 	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/spf13/cobra"
@@ -13,10 +12,10 @@ import (
 
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/files"
+	"github.com/inquest-bft/inquest/collector/rpc"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/pipeline"
-	"github.com/inquest-bft/inquest/internal/rpcclient"
 )
 
 // inquiryFlags are the flags of every command that reads sources and judges them.
@@ -25,6 +24,7 @@ type inquiryFlags struct {
 	trust    []string
 	chainID  string
 	from, to int64
+	rate     float64
 	// observe is shown each height as it is judged.
 	observe func(pipeline.Case, *detect.View)
 }
@@ -36,6 +36,7 @@ func (f *inquiryFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&f.chainID, "chain-id", "", "the chain `ID` for WALs and vote events, which name none")
 	flags.Int64Var(&f.from, "from", 0, "the first `height` to judge")
 	flags.Int64Var(&f.to, "to", 0, "the last `height` to judge")
+	flags.Float64Var(&f.rate, "rate", 0, "the most `requests` a second to one node (default 50, or no limit on this machine)")
 	_ = cmd.RegisterFlagCompletionFunc("rules", cobra.FixedCompletions([]string{"auto", "classic", "paper", "spec"}, cobra.ShellCompDirectiveNoFileComp))
 }
 
@@ -113,8 +114,18 @@ func collectTrusted(cmd *cobra.Command, flags *inquiryFlags, investigation *pipe
 
 // collect reads files and nodes side by side.
 func collect(cmd *cobra.Command, sources []string, flags *inquiryFlags, sink collector.Sink, bar *progress) error {
-	paths := slices.DeleteFunc(slices.Clone(sources), rpcclient.IsAddress)
+	var paths, addresses []string
+	for _, source := range sources {
+		if rpc.IsAddress(source) {
+			addresses = append(addresses, source)
+		} else {
+			paths = append(paths, source)
+		}
+	}
 	var all []collector.Source
+	if len(addresses) > 0 {
+		all = append(all, rpc.Range{Addresses: addresses, From: flags.from, To: flags.to, Rate: flags.rate, Progress: bar.stage("fetching")})
+	}
 	if len(paths) > 0 {
 		all = append(all, files.Source{Paths: paths, Stdin: cmd.InOrStdin(), From: flags.from, To: flags.to, Progress: bar.stage("reading")})
 	}

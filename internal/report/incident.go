@@ -120,7 +120,7 @@ func (p *page) party(c Chain, party party) {
 			p.message(vote.Type.String(), vote.Height, f.Height, vote.Round, vote.Block, vote.Time.Format(stampLayout), vote.Sources)
 		}
 		if f.Verdict == detect.Unjustified && len(act.Wanted) > 0 {
-			p.prose(4, "Cleared by: ", (&detect.Wanted{Windows: act.Wanted}).String()+".")
+			p.prose(4, "To clear it: ", (&detect.Wanted{Windows: act.Wanted}).String()+".")
 		}
 	}
 }
