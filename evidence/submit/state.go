@@ -72,7 +72,7 @@ func (e Expiry) String() string {
 	duration := fmt.Sprintf("%s (after %s)", time.Duration(e.SecondsLeft)*time.Second, e.Time.UTC().Format(time.RFC3339))
 	switch {
 	case e.BlocksLeft < 0 && e.SecondsLeft < 0:
-		return "expired"
+		return "has expired"
 	case e.BlocksLeft < 0:
 		return "expires in " + duration
 	case e.SecondsLeft < 0:

@@ -73,7 +73,10 @@ Exit status: 0 nothing wrong, 1 something found, 2 could not do the job.`,
 	root.AddCommand(
 		// One command on each line, in alphabetical order.
 		newAnalyze(),
+		newExport(),
 		newSimulate(),
+		newSubmit(),
+		newVerify(),
 	)
 	return root
 }

@@ -1,0 +1,147 @@
+package cli
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/pipeline"
+	"github.com/inquest-bft/inquest/internal/text"
+)
+
+// checkOutDir refuses a folder that is an input or lies in one, by whatever path it is reached.
+func checkOutDir(dir string, sources []string) error {
+	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+		return fmt.Errorf("--out %s is a file; name a folder", dir)
+	}
+	path, err := filepath.Abs(dir)
+	if err != nil {
+		return err
+	}
+	for ; ; path = filepath.Dir(path) {
+		if real, err := filepath.EvalSymlinks(path); err == nil {
+			path = real
+		}
+		if source, found := inputAt(path, sources); found {
+			return fmt.Errorf("--out %s is inside the input %s, and Inquest never writes to an input; choose a folder outside it", dir, source)
+		}
+		if path == filepath.Dir(path) {
+			return nil
+		}
+	}
+}
+
+// inputAt returns the input that is the file or folder at path.
+func inputAt(path string, inputs []string) (string, bool) {
+	target, err := os.Stat(path)
+	for _, input := range inputs {
+		if info, missing := os.Stat(input); err == nil && missing == nil && os.SameFile(target, info) {
+			return input, true
+		}
+	}
+	return "", false
+}
+
+// writeOut is analyze --out: a proof of each proven finding, and the evidence that a node would accept. It reports
+// on standard error, since standard output may be JSON.
+func writeOut(cmd *cobra.Command, dir string, sources []string, cases []pipeline.Case) error {
+	log := cmd.ErrOrStderr()
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	var proofs, pieces int
+	var failures []error
+	for _, c := range cases {
+		for _, findings := range byHeight(c.Result().Findings) {
+			if err := cmd.Context().Err(); err != nil {
+				return err
+			}
+			files, err := proofsOf(c, findings)
+			proofs, failures = proofs+len(files), append(failures, err)
+			built := evidenceOf(log, c, findings)
+			pieces += len(built)
+			for _, file := range append(files, built...) {
+				if _, err := writeOutput(dir, file, sources); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	if proofs == 0 {
+		fmt.Fprintf(log, "Wrote nothing to %s: no finding is proven.\n", text.Clean(dir))
+	} else {
+		fmt.Fprintf(log, "Wrote %s and %s to %s.\n", text.Count(proofs, "proof file"), text.Count(pieces, "evidence file"), text.Clean(dir))
+	}
+	return errors.Join(failures...)
+}
+
+// byHeight splits findings that are in order of height.
+func byHeight(findings []detect.Finding) [][]detect.Finding {
+	var groups [][]detect.Finding
+	start := 0
+	for i := range findings {
+		if i+1 == len(findings) || findings[i+1].Height != findings[i].Height {
+			groups, start = append(groups, findings[start:i+1]), i+1
+		}
+	}
+	return groups
+}
+
+func proofsOf(c pipeline.Case, findings []detect.Finding) (files []evidence.File, failures error) {
+	for _, finding := range findings {
+		if finding.Verdict != detect.Proven {
+			continue
+		}
+		if file, err := evidence.Prove(c, finding, findings); err != nil {
+			failures = errors.Join(failures, err)
+		} else {
+			files = append(files, file)
+		}
+	}
+	return files, failures
+}
+
+func evidenceOf(log io.Writer, c pipeline.Case, findings []detect.Finding) []evidence.File {
+	built, missing := evidence.Build(c, findings)
+	var files []evidence.File
+	for _, e := range built {
+		if files = append(files, e.File()); e.Caveat != "" {
+			fmt.Fprintf(log, "%s: %s.\n", e.File().Name, e.Caveat)
+		}
+	}
+	for _, m := range missing {
+		fmt.Fprintln(log, text.Clean(fmt.Sprintf("No chain evidence for a finding at height %d of %s: %s.", m.Height, c.ChainID(), m.Reason)))
+	}
+	return files
+}
+
+// writeOutput puts a file in a folder, whole or not at all, and never in the place of an input.
+func writeOutput(dir string, file evidence.File, inputs []string) (string, error) {
+	path := filepath.Join(dir, file.Name)
+	if input, found := inputAt(path, inputs); found {
+		if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, file.Data) {
+			return path, nil
+		}
+		return "", fmt.Errorf("%s would replace the input %s; choose another folder with --out", path, input)
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	temp, err := os.CreateTemp(dir, ".inquest-*")
+	if err != nil {
+		return "", fmt.Errorf("cannot write to %s: %w", dir, err)
+	}
+	defer os.Remove(temp.Name())
+	_, err = temp.Write(file.Data)
+	if err = errors.Join(err, temp.Chmod(0o644), temp.Close()); err != nil {
+		return "", fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return path, os.Rename(temp.Name(), path)
+}
