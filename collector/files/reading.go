@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/inquest-bft/inquest/collector"
+	saved "github.com/inquest-bft/inquest/collector/archive"
 	"github.com/inquest-bft/inquest/collector/internal/wire"
 	"github.com/inquest-bft/inquest/collector/shapes"
 	"github.com/inquest-bft/inquest/collector/wal"
@@ -88,7 +89,7 @@ func describe(err error) string {
 	var own unusable
 	var json *shapes.UnusableError
 	switch {
-	case errors.As(err, &own), errors.As(err, &json):
+	case errors.As(err, &own), errors.As(err, &json), errors.As(err, new(saved.FormatError)):
 		return err.Error()
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return "it is cut off; copy it again"
@@ -142,7 +143,9 @@ func isMostlyText(head []byte) bool {
 
 func (r *reading) readText(name string, in *bufio.Reader) error {
 	text := io.Reader(in)
-	if head, _ := in.Peek(headSize); mayBeOwn(head) {
+	if head, _ := in.Peek(headSize); saved.Sniff(head) {
+		return saved.Source{Origin: name, Lines: in}.Collect(r.send)
+	} else if mayBeOwn(head) {
 		data, err := io.ReadAll(io.LimitReader(in, maxOwn))
 		if err != nil {
 			return err
