@@ -129,6 +129,19 @@ func middleTime(votes []*chain.Vote) time.Time {
 	return sample[(len(sample)-1)/2]
 }
 
+// Mentioned returns every validator that p names, by address.
+func (p *Participation) Mentioned() []chain.Address {
+	var addresses []chain.Address
+	for _, a := range p.Validators {
+		addresses = append(addresses, a.Validator)
+	}
+	for _, c := range p.Censorship {
+		addresses = append(append(addresses, c.Group...), c.Proposers...)
+	}
+	slices.SortFunc(addresses, chain.Address.Compare)
+	return slices.Compact(addresses)
+}
+
 // Participation returns what has been observed so far.
 func (o *Observer) Participation() Participation {
 	p := o.totals

@@ -14,19 +14,25 @@ const restartWarning = "Before restoring a validator from a snapshot, keep its p
 	"put both back. Without the first it can sign again at or below the position shown, which is a double sign; without " +
 	"the second it forgets its lock. It may have signed further than is shown here."
 
-// diagnose fills in the cause, whether the chain has stalled, and the explanation.
-func (s *scene) diagnose(h *Halt) {
-	frozen := h.MissingPower > 0 && s.sourcesAgree()
+// diagnose fills in the cause, whether the chain has stalled, and the explanation. stalled is nil unless it is known.
+func (s *scene) diagnose(h *Halt, stalled *bool) {
+	frozen := stalled == nil && h.MissingPower > 0 && s.sourcesAgree()
 	stragglers, nodesBehind := s.stragglers(h), s.nodesBehind()
 	h.Stalled = frozen || h.Round >= stuckRound || s.waitedLong() || len(h.Camps) > 0 || len(stragglers) > 0
+	if stalled != nil {
+		h.Stalled = *stalled
+	}
 	var sentences []string
 	switch {
+	case !h.Stalled && (stalled != nil || s.seenYoung()):
+		h.Cause, h.Explanation = InProgress, fmt.Sprintf("Height %d is in round %d, and has not been under way for long.", h.Height, h.Round)
+		return
 	case len(h.Camps) > 0:
 		h.Cause, sentences = StateSplit, explainSplit(h)
 	case h.MissingPower > 0 && len(stragglers)+nodesBehind > 0:
 		h.Cause, sentences = DifferentHeights, s.explainHeights(h, stragglers, nodesBehind)
 	case len(s.ballots.stages) == 0 && !slices.ContainsFunc(s.states, func(n pipeline.NodeState) bool { return n.Height == s.height }):
-		h.Cause, h.Stalled, h.Silent, h.Restart, h.MissingPower = Unobserved, false, []chain.Address{}, []chain.Address{}, 0
+		h.Cause, h.Silent, h.Restart, h.MissingPower = Unobserved, []chain.Address{}, []chain.Address{}, 0
 		sentences = []string{fmt.Sprintf("No source shows a vote of height %d, so it is not known who is silent. "+
 			"Add a node's WAL or its /consensus_state reply.", h.Height)}
 	case h.MissingPower > 0 && (frozen || h.Round < stuckRound || s.silentThroughout(h)):

@@ -2,6 +2,7 @@ package liveness
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"time"
 
@@ -37,7 +38,12 @@ type scene struct {
 
 // Describe says where a chain stands and what keeps it there. It returns nil if that height's validator set is not at
 // hand. Its cost does not grow with the number of heights.
-func Describe(c pipeline.Case) *Halt {
+func Describe(c pipeline.Case) *Halt { return describe(c, nil) }
+
+// DescribeKnown is Describe for a watcher, which knows by its clock whether the chain has stalled.
+func DescribeKnown(c pipeline.Case, stalled bool) *Halt { return describe(c, &stalled) }
+
+func describe(c pipeline.Case, stalled *bool) *Halt {
 	s := &scene{c: c, states: c.RoundStates()}
 	if s.height = standingHeight(c, s.states); s.height == 0 {
 		return nil
@@ -58,44 +64,53 @@ func Describe(c pipeline.Case) *Halt {
 		Camps: append([]Camp{}, findCamps(s.ballots, c.Headers(s.height))...), Warning: restartWarning,
 	}
 	h.Rounds, h.EarlierRounds = s.rounds()
-	s.diagnose(h)
+	s.diagnose(h, stalled)
 	return h
+}
+
+// LastCommit returns the highest height with a verified commit, or 0 if there is none near the top of the record.
+func LastCommit(c pipeline.Case) int64 {
+	for view := range fromTop(c) {
+		if len(view.Committed) > 0 {
+			return view.Messages.Height()
+		}
+	}
+	return 0
+}
+
+// fromTop yields the highest heights downwards. It leaves out a header that is forged above the tip, which is no
+// progress of the chain.
+func fromTop(c pipeline.Case) iter.Seq[*detect.View] {
+	return func(yield func(*detect.View) bool) {
+		lowest, highest := c.Span()
+		judge, forks, searched := pipeline.JudgeNear(c, highest), c.Result().Forks, 0
+		for height := range c.Heights(highest, lowest) {
+			forged := slices.ContainsFunc(forks, func(f detect.Fork) bool { return f.Height == height && len(f.Branches) == 1 })
+			if searched++; searched > maxUncommitted || !forged && !yield(judge.View(height)) {
+				return
+			}
+		}
+	}
 }
 
 // standingHeight returns the highest height above the last commit at which more than a third of the power has voted.
 // Failing that it is where the nodes say that they are, or else the height after the last commit.
 func standingHeight(c pipeline.Case, states []pipeline.NodeState) int64 {
-	lowest, highest := c.Span()
-	judge, forks := pipeline.JudgeNear(c, highest), c.Result().Forks
-	var committed, stray int64
-	searched := 0
-	for height := range c.Heights(highest, lowest) {
-		view := judge.View(height)
-		// A header that is forged far above the tip is no progress of the chain.
-		forged := slices.ContainsFunc(forks, func(f detect.Fork) bool { return f.Height == height && len(f.Branches) == 1 })
-		if searched++; forged {
-			continue
-		}
-		if len(view.Committed) > 0 || slices.ContainsFunc(c.Headers(height), func(h *chain.Header) bool { return c.Decided(height, h.Hash()) }) {
-			committed = height
+	var committed, fallback int64
+	for view := range fromTop(c) {
+		height := view.Messages.Height()
+		decided := slices.ContainsFunc(c.Headers(height), func(h *chain.Header) bool { return c.Decided(height, h.Hash()) })
+		if decided || len(view.Committed) > 0 {
+			committed, fallback = height, height+1
 			break
 		}
 		if view.Set != nil && len(view.Messages.Signers()) > 0 {
-			if stray = height; consensus.OverOneThird(turnout(view), view.Set.TotalPower()) {
+			if fallback = height; consensus.OverOneThird(turnout(view), view.Set.TotalPower()) {
 				return height
 			}
 		}
-		if searched == maxUncommitted {
-			break
-		}
 	}
-	if claimed := claimedHeight(states, committed); claimed > 0 {
-		return claimed
-	}
-	if committed > 0 {
-		return committed + 1
-	}
-	return stray
+	return cmp.Or(claimedHeight(states, committed), fallback)
 }
 
 func turnout(view *detect.View) (power int64) {

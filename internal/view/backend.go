@@ -46,6 +46,7 @@ type Chain interface {
 // The errors that the API turns into statuses. Wrap them to say more.
 var (
 	ErrNotFound = errors.New("not found")
+	ErrInvalid  = errors.New("not valid")
 	ErrReadOnly = errors.New("this server shows a finished investigation and takes no uploads")
 	// ErrUnusable means that an upload held nothing that could be taken in.
 	ErrUnusable = errors.New("nothing in the upload could be used")

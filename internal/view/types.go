@@ -183,8 +183,10 @@ type Finding struct {
 	Acts     []report.Act `json:"acts"`
 	MoreActs int          `json:"more_acts,omitempty"`
 	// AtFork reports whether there is a fork at the finding's height.
-	AtFork      bool         `json:"at_fork"`
-	Downloads   []Download   `json:"downloads"`
+	AtFork    bool       `json:"at_fork"`
+	Downloads []Download `json:"downloads"`
+	// NoEvidence says why a proven finding has no evidence that a node would take, or is "".
+	NoEvidence  string       `json:"no_evidence,omitempty"`
 	Submissions []Submission `json:"submissions"`
 	// OnChain is the evidence in blocks that names this validator at this height, whoever sent it.
 	OnChain []report.ChainEvidence `json:"on_chain"`
