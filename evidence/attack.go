@@ -117,6 +117,7 @@ func (b *builder) lunatic(conflicting, target *Block) (*Evidence, error) {
 	height := conflicting.height()
 	failure := blocked(ErrNoEvidence, "evidence of a forged header needs a lower block of the chain, with its /commit "+
 		"and /validators replies, in whose validator set the signers of block %s hold more than 1/3", conflicting.hash().Short())
+	var best *Evidence
 	for common := range b.ancestors(target, height) {
 		if !conflicting.vouchedBy(common.Set) {
 			continue
@@ -129,13 +130,21 @@ func (b *builder) lunatic(conflicting, target *Block) (*Evidence, error) {
 			failure = unprovenError(unproven, conflicting.Header)
 			continue
 		}
-		e := &Evidence{conflicting: blanked, target: target, common: common}
-		if target.height() < height {
-			e.Caveat = fmt.Sprintf("a running node takes it only once its chain is past height %d", height)
+		if named := slices.DeleteFunc(members, isUnproven); best == nil || len(named) > len(best.Validators) {
+			best = &Evidence{Validators: named, conflicting: blanked, target: target, common: common}
 		}
-		return e, b.finish(e, slices.DeleteFunc(members, isUnproven))
+		// A file can ask for an older block so as to name one who has left since. A record is not searched for that.
+		if b.own == nil {
+			break
+		}
 	}
-	return nil, failure
+	if best == nil {
+		return nil, failure
+	}
+	if target.height() < height {
+		best.Caveat = fmt.Sprintf("a running node takes it only once its chain is past height %d", height)
+	}
+	return best, b.finish(best, best.Validators)
 }
 
 // ancestors yields the committed blocks below a height on tip's branch, highest first. Where headers are missing and

@@ -169,22 +169,17 @@ func (h *hearing) evidence(ctx context.Context) ([]*Evidence, error) {
 	if h.pair != nil {
 		return h.judge().duplicates(h.pair)
 	}
-	var built []*Evidence
-	var err error
-	// Each attempt asks the node for more: the blocks that the file names, the nearest, then those of a backdated time.
-	for _, more := range []func() error{
-		func() error { return h.fetch(ctx, h.hints...) },
-		func() error { return h.fetch(ctx, h.height-1, h.height-2) },
-		func() error { return h.fetchDated(ctx) },
-	} {
-		if err := more(); err != nil {
-			return nil, err
-		}
-		if built, err = h.attacks(); err == nil || h.node == nil {
-			break
-		}
+	if err := h.fetch(ctx, append([]int64{h.height - 1, h.height - 2}, h.hints...)...); err != nil {
+		return nil, err
 	}
-	return built, err
+	built, err := h.attacks()
+	if err == nil || h.node == nil {
+		return built, err
+	}
+	if err := h.fetchDated(ctx); err != nil {
+		return nil, err
+	}
+	return h.attacks()
 }
 
 // admit fetches the node's block at the height of the offence, and checks a duplicate vote's signatures by its set.
@@ -223,9 +218,6 @@ func (h *hearing) admit(ctx context.Context) error {
 // and one of them has dated a header backwards.
 func (h *hearing) fetchDated(ctx context.Context) error {
 	const blocks = 8
-	if h.node == nil {
-		return nil
-	}
 	earliest, _ := h.node.Span()
 	var failure error
 	first := earliest + int64(sort.Search(int(max(h.height-earliest, 0)), func(i int) bool {
