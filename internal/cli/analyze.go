@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -11,6 +12,7 @@ import (
 type analyzeFlags struct {
 	inquiryFlags
 	json bool
+	out  string
 }
 
 func newAnalyze() *cobra.Command {
@@ -41,10 +43,15 @@ job, which includes verifying no vote at all.`,
 	}
 	flags.register(cmd)
 	cmd.Flags().BoolVar(&flags.json, "json", false, "print the report as JSON")
+	cmd.Flags().StringVar(&flags.out, "out", "", "write a proof of each proven finding, and the evidence that nodes take, to `DIR`")
 	return cmd
 }
 
 func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
+	proofs := outDir{path: flags.out, inputs: slices.Concat(sources, flags.trust)}
+	if err := proofs.check(); err != nil {
+		return err
+	}
 	investigation, err := investigate(cmd, sources, &flags.inquiryFlags)
 	if err != nil {
 		return err
@@ -61,6 +68,9 @@ func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 		err = report.WriteText(out, r, report.Style{Colour: wantsColour(out)})
 	}
 	if err != nil {
+		return err
+	}
+	if err := errors.Join(proofs.fill(cmd, investigation.Cases()), investigation.Err()); err != nil {
 		return err
 	}
 	return verdictOf(r)

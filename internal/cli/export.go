@@ -121,7 +121,7 @@ func (o exportOptions) deliver(cmd *cobra.Command, format evidence.Format, expor
 	} else {
 		paths = nil
 		for _, file := range export.Files {
-			path, err := writeOutput(o.out, file, []string{input})
+			path, err := outDir{path: o.out, inputs: []string{input}}.write(file)
 			if err != nil {
 				return err
 			}

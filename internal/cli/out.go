@@ -16,8 +16,18 @@ import (
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
-// checkOutDir refuses a folder that is an input or lies in one, by whatever path it is reached.
-func checkOutDir(dir string, sources []string) error {
+// outDir is the folder of an --out flag, whose path is empty if the flag was not given.
+type outDir struct {
+	path   string
+	inputs []string
+}
+
+// check refuses a folder that is an input or lies in one, by whatever path it is reached.
+func (o outDir) check() error {
+	dir := o.path
+	if dir == "" {
+		return nil
+	}
 	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
 		return fmt.Errorf("--out %s is a file; name a folder", dir)
 	}
@@ -29,7 +39,7 @@ func checkOutDir(dir string, sources []string) error {
 		if real, err := filepath.EvalSymlinks(path); err == nil {
 			path = real
 		}
-		if source, found := inputAt(path, sources); found {
+		if source, found := o.inputAt(path); found {
 			return fmt.Errorf("--out %s is inside the input %s, and Inquest never writes to an input; choose a folder outside it", dir, source)
 		}
 		if path == filepath.Dir(path) {
@@ -39,9 +49,9 @@ func checkOutDir(dir string, sources []string) error {
 }
 
 // inputAt returns the input that is the file or folder at path.
-func inputAt(path string, inputs []string) (string, bool) {
+func (o outDir) inputAt(path string) (string, bool) {
 	target, err := os.Stat(path)
-	for _, input := range inputs {
+	for _, input := range o.inputs {
 		if info, missing := os.Stat(input); err == nil && missing == nil && os.SameFile(target, info) {
 			return input, true
 		}
@@ -49,10 +59,13 @@ func inputAt(path string, inputs []string) (string, bool) {
 	return "", false
 }
 
-// writeOut is analyze --out: a proof of each proven finding, and the evidence that a node would accept. It reports
+// fill is analyze --out: a proof of each proven finding, and the evidence that a node would accept. It reports
 // on standard error, since standard output may be JSON.
-func writeOut(cmd *cobra.Command, dir string, sources []string, cases []pipeline.Case) error {
-	log := cmd.ErrOrStderr()
+func (o outDir) fill(cmd *cobra.Command, cases []pipeline.Case) error {
+	dir, log := o.path, cmd.ErrOrStderr()
+	if dir == "" {
+		return nil
+	}
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
@@ -68,7 +81,7 @@ func writeOut(cmd *cobra.Command, dir string, sources []string, cases []pipeline
 			built := evidenceOf(log, c, findings)
 			pieces += len(built)
 			for _, file := range append(files, built...) {
-				if _, err := writeOutput(dir, file, sources); err != nil {
+				if _, err := o.write(file); err != nil {
 					return err
 				}
 			}
@@ -122,10 +135,11 @@ func evidenceOf(log io.Writer, c pipeline.Case, findings []detect.Finding) []evi
 	return files
 }
 
-// writeOutput puts a file in a folder, whole or not at all, and never in the place of an input.
-func writeOutput(dir string, file evidence.File, inputs []string) (string, error) {
+// write puts a file in the folder, whole or not at all, and never in the place of an input.
+func (o outDir) write(file evidence.File) (string, error) {
+	dir := o.path
 	path := filepath.Join(dir, file.Name)
-	if input, found := inputAt(path, inputs); found {
+	if input, found := o.inputAt(path); found {
 		if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, file.Data) {
 			return path, nil
 		}

@@ -7,13 +7,13 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/text"
 	"github.com/inquest-bft/inquest/internal/textfile"
 )
@@ -101,12 +101,11 @@ func (o verifyOptions) run(cmd *cobra.Command, paths []string) error {
 func parseTrustedBlocks(values []string) ([]evidence.TrustedBlock, error) {
 	blocks := make([]evidence.TrustedBlock, len(values))
 	for i, value := range values {
-		height, hash, _ := strings.Cut(value, ":")
-		var err error
-		blocks[i].Height, err = strconv.ParseInt(height, 10, 64)
-		if err != nil || blocks[i].Hash.UnmarshalText([]byte(hash)) != nil || blocks[i].Hash.IsZero() {
+		anchor, isAnchor, err := pipeline.ParseAnchor(value)
+		if err != nil || !isAnchor {
 			return nil, fmt.Errorf("--trust takes HEIGHT:HASH with a hash of 64 hex digits, not %q", value)
 		}
+		blocks[i] = evidence.TrustedBlock{Height: anchor.Height, Hash: anchor.Block}
 	}
 	return blocks, nil
 }
