@@ -1,0 +1,139 @@
+package web
+
+import (
+	"fmt"
+	"html/template"
+	"slices"
+	"strings"
+
+	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/view"
+)
+
+// heightPage is the grid of validators by rounds.
+type heightPage struct {
+	*frame
+	Height view.Height
+	palette
+	FromRound int32
+}
+
+func heightOf(f *frame, height int64, round int32) (page, error) {
+	h, err := view.HeightOf(f.source, height, round)
+	return heightPage{f.named("height", fmt.Sprint("Height ", height)), h, paletteOf(h.Values), round}, err
+}
+
+// Dense reports whether the grid needs its small cells.
+func (p heightPage) Dense() bool { return len(p.Height.Rounds) > 8 || len(p.Height.Rows) > 40 }
+
+// Rows puts the validators with findings first, where they cannot be missed among 180.
+func (p heightPage) Rows() []view.Row {
+	rank := func(r view.Row) int {
+		if r.Verdict == "" {
+			return len(verdicts)
+		}
+		return slices.Index(verdicts, r.Verdict)
+	}
+	return slices.SortedStableFunc(slices.Values(p.Height.Rows), func(a, b view.Row) int { return rank(a) - rank(b) })
+}
+
+// Proposer returns whose turn a round was, or else who signed a proposal in it, or nil.
+func (heightPage) Proposer(r view.Round) *chain.Address {
+	if r.Proposer == nil && len(r.Proposals) > 0 {
+		return &r.Proposals[0].Proposer
+	}
+	return r.Proposer
+}
+
+// Steps returns a round's prevotes and precommits.
+func (heightPage) Steps(r view.Round) []view.Step { return []view.Step{r.Prevotes, r.Precommits} }
+
+// Meter draws the power for each value in a step.
+func (p heightPage) Meter(step view.Step) bar {
+	b := bar{total: p.Height.TotalPower}
+	for _, g := range step.Groups {
+		if g.Block.IsZero() {
+			b.add("fill-nil", g.Power)
+		} else {
+			b.add("fill-block "+p.Value(g.Block).Tone, g.Power)
+		}
+	}
+	return b
+}
+
+// Quorums draws the cell that shows which values have more than two thirds in a step.
+func (p heightPage) Quorums(step view.Step) template.HTML {
+	var out strings.Builder
+	for _, g := range step.Groups {
+		if g.Quorum {
+			p.writeMark(&out, view.Mark{Block: g.Block})
+		}
+	}
+	return template.HTML(out.String())
+}
+
+// Cells draws a validator's row. A grid can have 18,000 cells, which a template would take most of a second over.
+func (p heightPage) Cells(row view.Row) template.HTML {
+	var out strings.Builder
+	for i, turn := range row.Rounds {
+		proposer := p.Proposer(p.Height.Rounds[i])
+		p.writeCell(&out, turn.Prevote, proposer != nil && *proposer == row.Address)
+		p.writeCell(&out, turn.Precommit, false)
+	}
+	return template.HTML(out.String())
+}
+
+func (p heightPage) writeCell(out *strings.Builder, cell view.Cell, proposed bool) {
+	var classes []string
+	if proposed {
+		classes = append(classes, "proposer")
+	}
+	if cell.Presence == view.Absent {
+		classes = append(classes, "absent")
+	}
+	verdict, finding := gravest(cell.Marks)
+	if finding != "" {
+		classes = append(classes, "is-"+string(verdict))
+	}
+	out.WriteString("<td")
+	if len(classes) > 0 {
+		fmt.Fprintf(out, ` class="%s"`, template.HTMLEscapeString(strings.Join(classes, " ")))
+	}
+	out.WriteString(">")
+	if finding != "" {
+		fmt.Fprintf(out, `<a href="%s" aria-label="Finding: %s">`,
+			template.HTMLEscapeString(p.FindingURL(finding)), template.HTMLEscapeString(string(verdict)))
+	}
+	for _, mark := range cell.Marks {
+		p.writeMark(out, mark)
+	}
+	if finding != "" {
+		out.WriteString("</a>")
+	}
+	out.WriteString("</td>")
+}
+
+func (p heightPage) writeMark(out *strings.Builder, mark view.Mark) {
+	if mark.Block.IsZero() {
+		out.WriteString(`<i class="nil" role="img" aria-label="nil"></i>`)
+		return
+	}
+	v := p.Value(mark.Block)
+	out.WriteString(`<i class="` + v.Tone)
+	if mark.Locks {
+		out.WriteString(" lock")
+	}
+	out.WriteString(`">` + template.HTMLEscapeString(v.Label) + "</i>")
+}
+
+func gravest(marks []view.Mark) (verdict detect.Verdict, finding string) {
+	for _, verdict := range verdicts {
+		for _, mark := range marks {
+			if mark.Verdict == verdict {
+				return verdict, mark.Finding
+			}
+		}
+	}
+	return "", ""
+}
