@@ -164,7 +164,11 @@ func (l *lookout) raise(tip collector.Mark, status rpcclient.Status, whole bool)
 		default:
 			next = max(1, status.Earliest, tip.Height-firstSpan+1)
 		}
+		next = min(next, tip.Height)
 		l.resume.Lowest = next
+	}
+	if next > tip.Height { // the old tip was false, and what was given up on its word may be there after all
+		next = max(l.resume.Lowest, tip.Height-recentHeights)
 	}
 	l.resume.Tip, l.resume.Lowest = tip, min(l.resume.Lowest, tip.Height)
 	l.backlog.remove(tip.Height, math.MaxInt64-1)

@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
@@ -159,6 +160,7 @@ func (n *node) roundState(ctx context.Context) (fetched, error) {
 	if len(batch.States) == 0 {
 		return fetched{}, n.unusable(method, "it holds no round state")
 	}
+	batch.States[0].Observed = time.Now()
 	f := fetched{Batch: collector.Batch{States: firstOf(batch.States)}}
 	if list, err := n.validators(ctx, batch.States[0].Height); err == nil { // the state is of use without it
 		f.Lists = []collector.ValidatorList{list}
