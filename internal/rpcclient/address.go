@@ -1,7 +1,6 @@
 package rpcclient
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
@@ -9,8 +8,9 @@ import (
 	"net"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
+
+	"github.com/inquest-bft/inquest/internal/redact"
 )
 
 // httpSchemes maps each scheme that people write to the one that is spoken. A node's own config.toml says tcp.
@@ -72,28 +72,9 @@ func parseAddress(raw string) (address, error) {
 		basic = base64.StdEncoding.EncodeToString([]byte(u.User.Username() + ":" + password))
 		a.authorization = "Basic " + basic
 	}
-	a.secrets = secretsOf(u, basic)
+	u.Path = a.base.Path
+	a.secrets = redact.Secrets(u, basic)
 	return a, nil
-}
-
-// secretsOf hides the parts of an address that a server might echo in an error.
-func secretsOf(u *url.URL, basic string) *strings.Replacer {
-	const shortest = 4 // anything shorter, such as "v1" or "rpc", would blot out ordinary words
-	password, _ := u.User.Password()
-	parts := append(strings.Split(u.Path, "/"), u.User.Username(), password, basic)
-	for key, values := range u.Query() {
-		if parts = append(parts, values...); values[0] == "" {
-			parts = append(parts, key)
-		}
-	}
-	slices.SortFunc(parts, func(a, b string) int { return cmp.Compare(len(b), len(a)) })
-	var pairs []string
-	for _, part := range parts {
-		if len(part) >= shortest && part != "websocket" {
-			pairs = append(pairs, part, "***", url.QueryEscape(part), "***", url.PathEscape(part), "***")
-		}
-	}
-	return strings.NewReplacer(pairs...)
 }
 
 // route returns the URL of a route under the address's prefix, with the address's own query kept as it was typed.
