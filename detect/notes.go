@@ -11,6 +11,7 @@ const (
 	SignedAgain   NoteKind = "signed_again"
 	OutOfTurn     NoteKind = "out_of_turn"
 	Strangers     NoteKind = "strangers"
+	Backdated     NoteKind = "backdated"
 	ForkContinues NoteKind = "fork_continues"
 	ReusedChainID NoteKind = "reused_chain_id"
 )

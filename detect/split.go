@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/jset"
 )
 
@@ -127,12 +128,31 @@ func (q *inquiry) findBackdated(side Committed) *split {
 		if searched > maxLowerBlocks {
 			return nil
 		}
-		if tip := q.laterTip(header, height); tip != nil && !q.byStrangers(side, tip) {
-			return &split{sides: []Committed{side}, tip: tip}
-		} else if tip != nil {
-			return nil
+		if tip := q.laterTip(header, height); tip != nil {
+			return q.backdatedAgainst(side, tip)
 		}
 	}
+	return nil
+}
+
+// backdatedAgainst returns the fork if its signers could fool a light client that trusts tip or a header before it.
+// With a third of those sets or less, the header is only one that anybody could make up with a set to match.
+func (q *inquiry) backdatedAgainst(side Committed, tip *chain.Header) *split {
+	signers := signersOf(side.Votes)
+	enough := func(set *chain.ValidatorSet) bool {
+		return set != nil && consensus.OverOneThird(powerOf(set, signers), set.TotalPower())
+	}
+	found := &split{sides: []Committed{side}, tip: tip}
+	if enough(q.record.Set(tip.NextValidators())) {
+		return found
+	}
+	for earlier := range q.lineage(tip) {
+		if enough(earlier.set) {
+			return found
+		}
+	}
+	q.notice(Backdated, nil, "a header with a commit of its own set is not dated after a lower block. Its signers have no more "+
+		"than a third of any earlier set at hand, so it can fool no light client that trusts one of those")
 	return nil
 }
 
