@@ -9,6 +9,7 @@ import (
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/liveness"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 )
 
@@ -36,6 +37,10 @@ type Chain struct {
 	Undecided     *detect.Undecided `json:"undecided"`
 	Notices       []detect.Note     `json:"notices"`
 	Gaps          []detect.Note     `json:"gaps"`
+	// Halt says why the chain stands at its latest height, or is null if nothing shows it to be held up.
+	Halt *liveness.Halt `json:"halt"`
+	// Participation is who was absent or late, and any sign of censorship.
+	Participation *liveness.Participation `json:"participation"`
 	// Names labels the validators that the report mentions. A name is never proof.
 	Names []Name `json:"names"`
 }
