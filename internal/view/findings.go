@@ -171,31 +171,3 @@ func named(findings []detect.Finding) []chain.Address {
 	}
 	return distinct(addresses)
 }
-
-// Docket is the verdicts of a backend's findings at one moment, by chain name and finding ID.
-type Docket map[[2]string]detect.Verdict
-
-// DocketOf notes the verdicts as they stand.
-func DocketOf(b Backend) Docket {
-	docket := Docket{}
-	for _, c := range b.Chains() {
-		for _, f := range c.Result().Findings {
-			docket[[2]string{c.Name(), f.ID}] = f.Verdict
-		}
-	}
-	return docket
-}
-
-// Changes returns the findings that are new or have another verdict since the docket was taken, MaxLimit at most.
-func (d Docket) Changes(b Backend) []Change {
-	changes := []Change{}
-	for _, c := range b.Chains() {
-		names := namerOf(c)
-		for _, f := range c.Result().Findings {
-			if was := d[[2]string{c.Name(), f.ID}]; was != f.Verdict && len(changes) < MaxLimit {
-				changes = append(changes, Change{Chain: KeyOf(c), Finding: summarize(c, names, f), Was: was})
-			}
-		}
-	}
-	return changes
-}

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/report"
 )
 
 // The number of items on a page.
@@ -58,6 +59,12 @@ func GapsOf(c Chain, p Paging) (Page[detect.Note], error) { return backwards(c.R
 
 // NoticesOf lists what is worth knowing and accuses nobody, latest first.
 func NoticesOf(c Chain, p Paging) (Page[detect.Note], error) { return backwards(c.Result().Notices, p) }
+
+// ForkPageOf lists the forks, latest first.
+func ForkPageOf(c Chain, p Paging) (Page[report.Fork], error) {
+	page, err := backwards(c.Result().Forks, p)
+	return Page[report.Fork]{Items: mapped(page.Items, report.NewCiter(c).Fork), Next: page.Next}, err
+}
 
 // SubmissionsOf lists the attempts to get evidence into a block, latest first.
 func SubmissionsOf(c Chain, p Paging) (Page[Submission], error) { return backwards(c.Submissions(), p) }

@@ -46,15 +46,22 @@ func StateOf(c Chain) (state State, committed int64) {
 	return state, a.committed
 }
 
-// SightOf returns how well a chain is seen, or nil unless it is being watched.
-func SightOf(c Chain) *Sight {
-	sight := c.Sight()
-	if sight == nil || sight.Sources != nil {
-		return sight
+// SourcesOf lists the sources that are followed, all on one page.
+func SourcesOf(c Chain) Page[Source] {
+	page := Page[Source]{Items: []Source{}}
+	if sight := c.Sight(); sight != nil {
+		page.Items = append(page.Items, sight.Sources...)
 	}
-	filled := *sight
-	filled.Sources = []Source{}
-	return &filled
+	return page
+}
+
+func sightOf(c Chain) *Sight {
+	sight := c.Sight()
+	if sight != nil && sight.Sources == nil {
+		sight = new(*sight)
+		sight.Sources = []Source{}
+	}
+	return sight
 }
 
 type assessment struct {
@@ -68,7 +75,7 @@ type assessment struct {
 }
 
 func assess(c Chain) assessment {
-	a := assessment{c: c, result: c.Result(), sight: SightOf(c), committed: liveness.LastCommit(c)}
+	a := assessment{c: c, result: c.Result(), sight: sightOf(c), committed: liveness.LastCommit(c)}
 	if a.sight == nil || a.sight.Halted {
 		a.halt = describeHalt(c)
 		a.halted = a.sight != nil || a.halt != nil && a.halt.Stalled

@@ -1,0 +1,16 @@
+package view
+
+import (
+	"github.com/inquest-bft/inquest/internal/pipeline"
+	"github.com/inquest-bft/inquest/internal/report"
+)
+
+// ReportOf returns the report that analyze would give, except that participation covers only the latest heights.
+func ReportOf(b Backend) report.Report {
+	chains := b.Chains()
+	r := report.Build(mapped(chains, func(c Chain) pipeline.Case { return c }), b.Skipped())
+	for i, c := range chains {
+		r.Chains[i].AddLiveness(c, describeHalt(c), ParticipationOf(c, 0, 0).Participation)
+	}
+	return r
+}
