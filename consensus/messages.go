@@ -131,6 +131,8 @@ type Cast struct {
 	Round  int32
 	Block  chain.BlockID
 	Reason Reason
+	// Lock is the validator's as it signs. One input can lead to a prevote and then a precommit that moves it.
+	Lock Value
 	// NotBefore is the earliest timestamp that keeps block times rising, whatever the local clock says.
 	NotBefore time.Time
 }

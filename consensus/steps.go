@@ -178,7 +178,7 @@ func (m *Machine) unlockOnEarlierPolkas() {
 }
 
 func (m *Machine) cast(kind chain.VoteType, block chain.BlockID, reason Reason) {
-	c := Cast{Type: kind, Height: m.at.Height, Round: m.at.Round, Block: block, Reason: reason}
+	c := Cast{Type: kind, Height: m.at.Height, Round: m.at.Round, Block: block, Reason: reason, Lock: m.locked.value()}
 	for _, b := range []Block{m.round.block, m.locked.Block} {
 		if !b.ID.IsNil() {
 			c.NotBefore = b.Time.Add(time.Millisecond)
