@@ -1,0 +1,276 @@
+// Package store keeps a watcher's record in a Badger database. It knows how things are laid out and packed, and nothing
+// of what they mean. It is safe for concurrent use.
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+)
+
+// The ways in which a store refuses to work. None of them damages it.
+var (
+	ErrLocked   = errors.New("another process has it open; stop that one, or give this one its own --home")
+	ErrNewer    = errors.New("a newer version of Inquest wrote it; upgrade, or use another --home")
+	ErrDiskFull = errors.New("the disk is full")
+)
+
+const (
+	formatFile = "FORMAT"
+	formatLine = "inquest store %d\n"
+
+	memTableSize = 16 << 20
+	// MaxPending is how many bytes of changes a writer may gather and still be sure that they go in one transaction,
+	// which Badger limits to 15% of a memtable.
+	MaxPending = memTableSize / 16
+	// LargeValue is the size from which Badger keeps a value apart, and no longer counts it against a transaction.
+	LargeValue = 256 << 10
+	// DefaultReserve covers what Badger may write in the background: its memtables and one compaction of each kind.
+	DefaultReserve = 256 << 20
+)
+
+// Options are optional.
+type Options struct {
+	// Reserve is the free space under which nothing is written. It is DefaultReserve if 0.
+	Reserve int64
+	Log     *slog.Logger
+}
+
+// Store is an open database.
+type Store struct {
+	db      *badger.DB
+	dir     string
+	reserve int64
+}
+
+// Open opens the store in dir, and creates it if there is none.
+func Open(dir string, opts Options) (*Store, error) {
+	s := &Store{dir: dir, reserve: opts.Reserve}
+	if s.reserve == 0 {
+		s.reserve = DefaultReserve
+	}
+	if opts.Log == nil {
+		opts.Log = slog.New(slog.DiscardHandler)
+	}
+	if err := s.open(opts.Log); err != nil {
+		return nil, fmt.Errorf("cannot open the store in %s: %w", dir, err)
+	}
+	return s, nil
+}
+
+// Exists reports whether dir holds a store.
+func Exists(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, formatFile))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+func (s *Store) open(log *slog.Logger) (err error) {
+	if err := os.MkdirAll(s.dir, 0o700); err != nil {
+		return err
+	}
+	if err := s.checkSpace(); err != nil {
+		return err
+	}
+	if err := s.checkFormat(); err != nil {
+		return err
+	}
+	settings := badgerOptions(s.dir, log)
+	if s.db, err = badger.Open(settings); err == nil {
+		return nil
+	}
+	// Badger gives no typed error for this, on any system.
+	if strings.Contains(err.Error(), "Another process is using this Badger database") {
+		return ErrLocked
+	}
+	if s.removeEmptyLogs() {
+		s.db, err = badger.Open(settings)
+	}
+	return err
+}
+
+// badgerOptions keeps values in the tree, where pruning frees them. Signatures and hashes do not compress, and without
+// compression Badger needs no block cache. Every write is synced, since DB.Sync misses a memtable that has just filled.
+func badgerOptions(dir string, log *slog.Logger) badger.Options {
+	return badger.DefaultOptions(dir).WithSyncWrites(true).
+		WithMemTableSize(memTableSize).WithNumMemtables(2).
+		WithNumLevelZeroTables(2).WithNumLevelZeroTablesStall(6).WithNumCompactors(2).
+		WithValueThreshold(LargeValue).WithValueLogFileSize(64 << 20).WithVerifyValueChecksum(true).
+		WithChecksumVerificationMode(options.OnBlockRead).
+		WithCompression(options.None).WithBlockCacheSize(0).
+		WithDetectConflicts(false).WithMetricsEnabled(false).WithLogger(badgerLog{log})
+}
+
+// checkFormat comes before Badger opens anything, since opening rewrites files.
+func (s *Store) checkFormat() error {
+	path := filepath.Join(s.dir, formatFile)
+	content, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return s.create(path)
+	} else if err != nil {
+		return err
+	}
+	var format int
+	if _, err := fmt.Sscanf(string(content), formatLine, &format); err != nil || format < 1 {
+		return fmt.Errorf("its %s file is not Inquest's; use another --home", formatFile)
+	}
+	if format > Format {
+		return fmt.Errorf("it has format %d and this version reads %d: %w", format, Format, ErrNewer)
+	}
+	return nil
+}
+
+func (s *Store) create(path string) error {
+	entries, err := os.ReadDir(s.dir)
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		if !strings.HasPrefix(entry.Name(), formatFile) {
+			return fmt.Errorf("the folder holds %s and no %s file, so it is not Inquest's; use another --home", entry.Name(), formatFile)
+		}
+	}
+	return WriteFile(path, fmt.Appendf(nil, formatLine, Format))
+}
+
+// WriteFile writes a file that only its owner can read, so that a crash leaves all of it or none.
+func WriteFile(path string, content []byte) error {
+	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	_, err = file.Write(content)
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	return os.Rename(file.Name(), path)
+}
+
+// removeEmptyLogs mends the one thing that a kill can leave and Badger will not open: it sizes a log after creating it,
+// and empties one before deleting it.
+func (s *Store) removeEmptyLogs() (removed bool) {
+	entries, _ := os.ReadDir(s.dir)
+	for _, entry := range entries {
+		ext := filepath.Ext(entry.Name())
+		if info, err := entry.Info(); err == nil && info.Size() == 0 && (ext == ".mem" || ext == ".vlog") {
+			removed = os.Remove(filepath.Join(s.dir, entry.Name())) == nil || removed
+		}
+	}
+	return removed
+}
+
+// checkSpace keeps ahead of a full disk. Badger writes through sparse memory-mapped files, so it would get no error
+// from one: the process would die of a bus fault.
+func (s *Store) checkSpace() error {
+	free, err := freeSpace(s.dir)
+	if err != nil {
+		return fmt.Errorf("cannot tell how much space is free: %w", err)
+	}
+	if free < s.reserve {
+		return fmt.Errorf("%w: %d MB are free and the store needs %d MB to work in; nothing is damaged, so make room and start again",
+			ErrDiskFull, free>>20, s.reserve>>20)
+	}
+	return nil
+}
+
+// Size returns the bytes that the store's files take on disk.
+func (s *Store) Size() int64 {
+	var total int64
+	entries, _ := os.ReadDir(s.dir)
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil {
+			total += allocated(info)
+		}
+	}
+	return total
+}
+
+// Tidy frees the space of large values that have been replaced or deleted. Badger frees that of others by itself.
+func (s *Store) Tidy() error {
+	if err := s.db.RunValueLogGC(0.5); err != nil && !errors.Is(err, badger.ErrNoRewrite) && !errors.Is(err, badger.ErrRejected) {
+		return fmt.Errorf("cannot tidy the store in %s: %w", s.dir, err)
+	}
+	return nil
+}
+
+// Close closes the store. Closing writes a table, so with no room for one it leaves that to the next Open, and the store
+// stays locked until the process ends.
+func (s *Store) Close() error {
+	if free, err := freeSpace(s.dir); err == nil && free < min(s.reserve, 3*memTableSize) {
+		return nil
+	}
+	return s.db.Close()
+}
+
+// get decodes one value, and reports whether there was one. The bytes are valid only during the call.
+func (s *Store) get(key []byte, decode func([]byte) error) (found bool, err error) {
+	err = s.db.View(func(txn *badger.Txn) error {
+		item, err := txn.Get(key)
+		if err != nil {
+			return err
+		}
+		return readItem(item, decode)
+	})
+	if errors.Is(err, badger.ErrKeyNotFound) {
+		return false, nil
+	}
+	return err == nil, s.readError(err)
+}
+
+// scan decodes a run's values of one kind, in the order of their keys.
+func (s *Store) scan(k kind, run RunID, decode func([]byte) error) error {
+	return s.readError(s.db.View(func(txn *badger.Txn) error {
+		it := txn.NewIterator(badger.IteratorOptions{Prefix: k.key(run, "")})
+		defer it.Close()
+		for it.Rewind(); it.Valid(); it.Next() {
+			if err := readItem(it.Item(), decode); err != nil {
+				return err
+			}
+		}
+		return nil
+	}))
+}
+
+func readItem(item *badger.Item, decode func([]byte) error) error {
+	err := item.Value(func(value []byte) error {
+		switch {
+		case len(value) == 0:
+			return errDamaged
+		case value[0] > Format:
+			return ErrNewer
+		}
+		return decode(value[1:])
+	})
+	if err != nil {
+		return fmt.Errorf("key %X: %w", item.Key(), err)
+	}
+	return nil
+}
+
+func (s *Store) readError(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("cannot read the store in %s: %w", s.dir, err)
+}
+
+// badgerLog passes on Badger's errors and warnings. The rest is a running commentary on compaction.
+type badgerLog struct{ log *slog.Logger }
+
+func (l badgerLog) Errorf(format string, args ...any) {
+	l.log.Error("store", "badger", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (l badgerLog) Warningf(format string, args ...any) {
+	l.log.Warn("store", "badger", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (badgerLog) Infof(string, ...any)  {}
+func (badgerLog) Debugf(string, ...any) {}
