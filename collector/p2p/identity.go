@@ -25,6 +25,9 @@ type keyFile struct {
 	PrivKey crypto.PrivKey `json:"priv_key"`
 }
 
+// NewKey returns a key that is kept nowhere.
+func NewKey() Key { return Key{ed25519.GenPrivKey()} }
+
 // LoadKey reads a node key in CometBFT's format. If the file does not exist, it makes one that only its owner can read.
 func LoadKey(path string) (Key, error) {
 	data, err := os.ReadFile(path)

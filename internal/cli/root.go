@@ -73,11 +73,13 @@ Exit status: 0 nothing wrong, 1 something found, 2 could not do the job.`,
 	root.AddCommand(
 		// One command on each line, in alphabetical order.
 		newAnalyze(),
+		newConfig(),
 		newExport(),
 		newReplay(),
 		newSimulate(),
 		newSubmit(),
 		newVerify(),
+		newWatch(),
 	)
 	return root
 }
