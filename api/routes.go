@@ -21,6 +21,8 @@ func (s *Server) routes() *gin.Engine {
 	engine := gin.New()
 	engine.UseEscapedPath, engine.UnescapePathValues = true, false
 	engine.RedirectTrailingSlash, engine.HandleMethodNotAllowed = false, true
+	// By default Gin takes every client for a proxy, and believes its X-Forwarded-For.
+	engine.ForwardedByClientIP = false
 	engine.Use(s.metrics.observe, s.recoverPanic)
 	engine.NoRoute(s.handle(func(*request) error {
 		return refuse(codeNotFound, "there is no such route; %s/openapi.json lists them", view.Root)

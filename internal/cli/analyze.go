@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -11,8 +12,9 @@ import (
 
 type analyzeFlags struct {
 	inquiryFlags
-	json bool
-	out  string
+	record recordFlags
+	json   bool
+	out    string
 }
 
 func newAnalyze() *cobra.Command {
@@ -42,6 +44,7 @@ job, which includes verifying no vote at all.`,
 		RunE: func(cmd *cobra.Command, sources []string) error { return analyze(cmd, sources, &flags) },
 	}
 	flags.register(cmd)
+	flags.record.register(cmd)
 	cmd.Flags().BoolVar(&flags.json, "json", false, "print the report as JSON")
 	cmd.Flags().StringVar(&flags.out, "out", "", "write a proof of each proven finding, and the evidence that nodes take, to `DIR`")
 	return cmd
@@ -49,9 +52,11 @@ job, which includes verifying no vote at all.`,
 
 func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 	proofs := outDir{path: flags.out, inputs: slices.Concat(sources, flags.trust)}
-	if err := proofs.check(); err != nil {
+	if err := cmp.Or(proofs.check(), flags.record.check(proofs.inputs)); err != nil {
 		return err
 	}
+	observers := report.Observers{}
+	flags.observe = observers.Observe
 	investigation, err := investigate(cmd, sources, &flags.inquiryFlags)
 	if err != nil {
 		return err
@@ -59,6 +64,7 @@ func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 	defer investigation.Close()
 
 	r := report.Build(investigation.Cases(), investigation.Skipped())
+	observers.AddTo(r, investigation.Cases())
 	if err := investigation.Err(); err != nil {
 		return err
 	}
@@ -71,6 +77,9 @@ func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 		return err
 	}
 	if err := errors.Join(proofs.fill(cmd, investigation.Cases()), investigation.Err()); err != nil {
+		return err
+	}
+	if err := flags.record.write(cmd, investigation); err != nil {
 		return err
 	}
 	return verdictOf(r)

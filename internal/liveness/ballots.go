@@ -117,6 +117,21 @@ func (b *ballots) power(s stage) int64 {
 	return power
 }
 
+// time returns the middle time of a stage's signed votes, which no one signer can move far, or zero.
+func (b *ballots) time(s stage) time.Time {
+	var times []time.Time
+	for _, cast := range b.polls[s] {
+		if !cast[0].unsigned {
+			times = append(times, cast[0].time)
+		}
+	}
+	if len(times) == 0 {
+		return time.Time{}
+	}
+	slices.SortFunc(times, time.Time.Compare)
+	return times[len(times)/2]
+}
+
 // latest returns the last stage with a vote in a round that the chain has reached. A lone validator can sign for any
 // round, so a round counts only once more than a third of the power has voted in it or precommitted in the one before.
 func (b *ballots) latest() stage {
@@ -139,7 +154,7 @@ func (b *ballots) step(s stage) Step {
 	for place, member := range b.set.Members() {
 		cast := b.polls[s][place]
 		if len(cast) == 0 {
-			step.Silent = append(step.Silent, member.Address)
+			step.Silent, step.SilentPower = append(step.Silent, member.Address), step.SilentPower+member.Power
 		}
 		for _, vote := range cast {
 			if _, known := places[vote.block]; !known {

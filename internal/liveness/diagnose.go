@@ -17,27 +17,32 @@ const restartWarning = "Before restoring a validator from a snapshot, keep its p
 // diagnose fills in the cause, whether the chain has stalled, and the explanation. stalled is nil unless it is known.
 func (s *scene) diagnose(h *Halt, stalled *bool) {
 	frozen := stalled == nil && h.MissingPower > 0 && s.sourcesAgree()
-	stragglers, nodesBehind := s.stragglers(h), s.nodesBehind()
-	h.Stalled = frozen || h.Round >= stuckRound || s.waitedLong() || len(h.Camps) > 0 || len(stragglers) > 0
+	stragglers, behind, here := s.stragglers(h), s.nodesAt(s.height-1), s.nodesAt(s.height)
+	noVotes := len(s.ballots.stages) == 0
+	waiting := noVotes && len(here) > 0 && !slices.ContainsFunc(here, func(n pipeline.NodeState) bool { return n.Step > newRoundStep })
+	h.Stalled = frozen || h.Round >= stuckRound || s.waitedLong() && !waiting || len(h.Camps) > 0 ||
+		len(stragglers) > 0 && powerOf(stragglers) >= h.MissingPower
 	if stalled != nil {
 		h.Stalled = *stalled
 	}
 	var sentences []string
 	switch {
-	case !h.Stalled && (stalled != nil || s.seenYoung()):
-		h.Cause, h.Explanation = InProgress, fmt.Sprintf("Height %d is in round %d, and has not been under way for long.", h.Height, h.Round)
+	case waiting && (h.Stalled || s.waitedLong()):
+		h.Cause, sentences = Idle, []string{fmt.Sprintf("The nodes have not begun to vote at height %d. A chain that makes no "+
+			"empty blocks waits like this for a transaction, and so does a node that is syncing or waits for the genesis time.", h.Height)}
+	case !h.Stalled && (stalled != nil || s.seenYoung() || noVotes && len(here) > 0 && !slices.ContainsFunc(here, pastPropose)):
+		h.Cause, h.Explanation = InProgress, fmt.Sprintf("Height %d is in round %d, and nothing shows it to be held up.", h.Height, h.Round)
 		return
 	case len(h.Camps) > 0:
 		h.Cause, sentences = StateSplit, explainSplit(h)
-	case h.MissingPower > 0 && len(stragglers)+nodesBehind > 0:
-		h.Cause, sentences = DifferentHeights, s.explainHeights(h, stragglers, nodesBehind)
-	case len(s.ballots.stages) == 0 && !slices.ContainsFunc(s.states, func(n pipeline.NodeState) bool { return n.Height == s.height }):
-		h.Cause, h.Silent, h.Restart, h.MissingPower = Unobserved, []chain.Address{}, []chain.Address{}, 0
-		sentences = []string{fmt.Sprintf("No source shows a vote of height %d, so it is not known who is silent. "+
-			"Add a node's WAL or its /consensus_state reply.", h.Height)}
+	case h.MissingPower > 0 && len(stragglers)+len(behind) > 0 && (h.Stalled || len(here) > 0 || slices.ContainsFunc(behind, committing)):
+		h.Cause, sentences = DifferentHeights, s.explainHeights(h, stragglers, behind)
+	case noVotes && len(here) == 0:
+		h.Cause, sentences = Unobserved, []string{fmt.Sprintf("No source shows a vote of height %d, so it is not known who is "+
+			"silent. Add a node's WAL or its /consensus_state reply.", h.Height)}
 	case h.MissingPower > 0 && (frozen || h.Round < stuckRound || s.silentThroughout(h)):
-		h.Cause, sentences = Silence, s.explainSilence(h)
-	case h.Round >= stuckRound:
+		h.Cause, sentences = Silence, explainSilence(h)
+	case h.Round >= stuckRound || h.Stalled && h.Round > 0:
 		h.Cause, sentences = NoAgreement, []string{fmt.Sprintf("Height %d has reached round %d. Enough power votes for the "+
 			"rounds to go on, but no block has been committed. Proposals may be late, invalid or missing.", h.Height, h.Round)}
 		if h.MissingPower > 0 {
@@ -47,8 +52,13 @@ func (s *scene) diagnose(h *Halt, stalled *bool) {
 		h.Cause, sentences = InProgress, []string{fmt.Sprintf("Height %d is in round %d, and more than two thirds of the "+
 			"power has sent its %ss.", h.Height, h.Round, h.Step)}
 	}
-	if !h.Stalled && h.Cause != Unobserved {
-		sentences = append(sentences, "The data alone does not tell a halt from a record that ends here.")
+	switch {
+	case h.Cause == Unobserved || h.Cause == Idle:
+		h.Silent, h.Restart, h.SilentPower, h.MissingPower = []chain.Address{}, []chain.Address{}, 0, 0
+	case !h.Stalled:
+		sentences = append(sentences, "This may be a halt, or only where the record ends: ask a running node, or add a second node's WAL.")
+	case frozen:
+		sentences = append(sentences, "Several sources end at this same step.")
 	}
 	if h.Unsigned {
 		sentences = append(sentences, "Some of these votes are as nodes display them, and cannot be verified.")
@@ -57,6 +67,25 @@ func (s *scene) diagnose(h *Halt, stalled *bool) {
 		sentences = append(sentences, "No header confirms the powers.")
 	}
 	h.Explanation = strings.Join(sentences, " ")
+}
+
+// The steps of a node that tell causes apart.
+const (
+	newRoundStep = 2
+	proposeStep  = 3
+	commitStep   = 8
+)
+
+func pastPropose(n pipeline.NodeState) bool { return n.Step > proposeStep }
+
+// committing is never seen of a healthy node, which holds its lock throughout that step unless it lacks the block.
+func committing(n pipeline.NodeState) bool { return n.Step == commitStep }
+
+func powerOf(validators []Progress) (power int64) {
+	for _, v := range validators {
+		power += v.Power
+	}
+	return power
 }
 
 // sourcesAgree reports whether two sources each end with all of the latest step's votes. A single log often ends in
@@ -93,18 +122,23 @@ func (s *scene) sourcesAgree() bool {
 	return len(complete) > 1 && !s.seenYoung()
 }
 
-// waitedLong reports whether a node had been at the height for long when it was asked.
+// waitedLong reports whether a node had been at the height, or the one before, for long when it was asked.
 func (s *scene) waitedLong() bool {
 	return slices.ContainsFunc(s.states, func(n pipeline.NodeState) bool {
-		return n.Height == s.height && !n.Started.IsZero() && n.Observed.Sub(n.Started) >= stuckFor
+		return s.near(n) && !n.Started.IsZero() && n.Observed.Sub(n.Started) >= stuckFor
 	})
 }
 
-// seenYoung reports whether a node was asked live and had only just begun the height.
+// seenYoung reports whether a node was asked live and had only just begun its height.
 func (s *scene) seenYoung() bool {
-	return !s.waitedLong() && slices.ContainsFunc(s.states, func(n pipeline.NodeState) bool {
-		return n.Height == s.height && !n.Observed.IsZero()
-	})
+	return !s.waitedLong() && slices.ContainsFunc(s.states, func(n pipeline.NodeState) bool { return s.near(n) && !n.Observed.IsZero() })
+}
+
+// near leaves out a node that is further back: it is syncing, or its account is stale.
+func (s *scene) near(n pipeline.NodeState) bool { return n.Height == s.height || n.Height == s.height-1 }
+
+func (s *scene) nodesAt(height int64) []pipeline.NodeState {
+	return slices.DeleteFunc(slices.Clone(s.states), func(n pipeline.NodeState) bool { return n.Height != height })
 }
 
 // silentThroughout reports whether the latest step is short even with all who voted in the round before.
@@ -128,28 +162,18 @@ func (s *scene) stragglers(h *Halt) []Progress {
 	})
 }
 
-// nodesBehind counts the nodes that say they are still working on the height before. A node that is further back is
-// syncing, or its account is stale.
-func (s *scene) nodesBehind() (behind int) {
-	for _, state := range s.states {
-		behind += count(state.Height == s.height-1)
-	}
-	return behind
-}
-
 func shortfall(h *Halt) string {
-	return fmt.Sprintf("The %ss of round %d lack %d of the %d power that a quorum needs, out of %d.",
-		h.Step, h.Round, h.MissingPower, h.Quorum, h.TotalPower)
+	return fmt.Sprintf("The %ss of round %d have %d of %d voting power and need %d, so %d is missing.",
+		h.Step, h.Round, h.Quorum-h.MissingPower, h.TotalPower, h.Quorum, h.MissingPower)
 }
 
-func (s *scene) explainSilence(h *Halt) []string {
-	silent := h.TotalPower - s.ballots.power(s.latest)
+func explainSilence(h *Halt) []string {
 	return []string{
-		fmt.Sprintf("At height %d no %s of round %d has been seen from %s with %s of the power.",
-			h.Height, h.Step, h.Round, text.Count(len(h.Silent), "validator"), text.Share(silent, h.TotalPower)),
+		fmt.Sprintf("%s of the power (%s) is silent at height %d.",
+			text.Share(h.SilentPower, h.TotalPower), text.Count(len(h.Silent), "validator"), h.Height),
 		shortfall(h),
 		fmt.Sprintf("The return of %s would make it up.", text.Count(len(h.Restart), "validator")),
-		"A partition looks the same as silence.",
+		"Silence is no offence, and a partition looks the same.",
 	}
 }
 
@@ -174,25 +198,27 @@ func explainSplit(h *Halt) []string {
 	}
 }
 
-func (s *scene) explainHeights(h *Halt, stragglers []Progress, nodesBehind int) []string {
+func (s *scene) explainHeights(h *Halt, stragglers []Progress, nodes []pipeline.NodeState) []string {
 	var behind []string
 	if len(stragglers) > 0 {
-		var power int64
-		for _, v := range stragglers {
-			power += v.Power
-		}
-		behind = append(behind, fmt.Sprintf("%s with %s of the power", text.Count(len(stragglers), "validator"), text.Share(power, h.TotalPower)))
+		behind = append(behind, fmt.Sprintf("%s with %s of the power", text.Count(len(stragglers), "validator"),
+			text.Share(powerOf(stragglers), h.TotalPower)))
 	}
-	if nodesBehind > 0 {
-		behind = append(behind, text.Count(nodesBehind, "node"))
+	if len(nodes) > 0 {
+		behind = append(behind, text.Count(len(nodes), "node"))
 	}
-	held := "some nodes say that they have committed it"
+	held := "some nodes say that they have committed a block"
 	if len(s.below.Committed) > 0 {
 		held = fmt.Sprintf("block %s was committed in round %d", s.below.Committed[0].Block.Hash.Short(), s.below.Committed[0].Round)
 	}
+	advice := "Connect those behind to a node that holds the commit, and do not roll that block back."
+	if slices.ContainsFunc(nodes, committing) {
+		advice = "A node that stays in the commit step lacks the block, or its application has stopped at it, as for an " +
+			"upgrade: read its log, and do not roll that block back."
+	}
 	return []string{
-		fmt.Sprintf("Nodes are at different heights. At height %d %s, but %s had not moved on.", h.Height-1, held, text.List(behind)),
-		fmt.Sprintf("At height %d: %s", h.Height, strings.Replace(shortfall(h), "The", "the", 1)),
-		"Connect those behind to a node that holds the commit, and do not roll that block back.",
+		fmt.Sprintf("At height %d %s, but %s had not moved on.", h.Height-1, held, text.List(behind)),
+		fmt.Sprintf("At height %d %s", h.Height, strings.Replace(shortfall(h), "The", "the", 1)),
+		advice,
 	}
 }

@@ -59,9 +59,10 @@ func describe(c pipeline.Case, stalled *bool) *Halt {
 	total, step := s.view.Set.TotalPower(), s.ballots.step(s.latest)
 	h := &Halt{
 		Height: s.height, Round: s.latest.round, Step: s.latest.step, TotalPower: total, Quorum: consensus.Quorum(total),
-		PowersConfirmed: s.view.Confirmed, Unsigned: s.ballots.unsigned, Silent: step.Silent, MissingPower: step.MissingPower,
-		Restart: fewest(s.view.Set, step.Silent, step.MissingPower), Validators: s.progress(), Nodes: s.nodes(),
-		Camps: append([]Camp{}, findCamps(s.ballots, c.Headers(s.height))...), Warning: restartWarning,
+		PowersConfirmed: s.view.Confirmed, Unsigned: s.ballots.unsigned, Silent: step.Silent, SilentPower: step.SilentPower,
+		MissingPower: step.MissingPower, Restart: fewest(s.view.Set, step.Silent, step.MissingPower),
+		Validators: s.progress(), Nodes: s.nodes(), Camps: append([]Camp{}, findCamps(s.ballots, c.Headers(s.height))...),
+		Warning: restartWarning, LastVote: s.ballots.time(s.latest),
 	}
 	h.Rounds, h.EarlierRounds = s.rounds()
 	s.diagnose(h, stalled)

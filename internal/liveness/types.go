@@ -21,6 +21,8 @@ const (
 	DifferentHeights Cause = "different_heights"
 	// NoAgreement: enough power votes, and round after round no block wins, in no steady groups.
 	NoAgreement Cause = "no_agreement"
+	// Idle: the nodes have long waited to begin the height, as they do where no empty blocks are made.
+	Idle Cause = "idle"
 	// InProgress: the messages show nothing in the way.
 	InProgress Cause = "in_progress"
 	// Unobserved: no source shows anything of the height after the last commit.
@@ -41,10 +43,13 @@ type Halt struct {
 	TotalPower      int64  `json:"total_power"`
 	Quorum          int64  `json:"quorum"`
 	PowersConfirmed bool   `json:"powers_confirmed"`
+	// LastVote is the middle time of the latest step's signed votes, by their signers' clocks.
+	LastVote time.Time `json:"last_vote,omitzero"`
 	// Unsigned reports whether the view rests in part on what nodes display, which cannot be verified.
 	Unsigned bool `json:"unsigned"`
 	// Silent have no vote in the latest step, and MissingPower is what it lacks for more than two thirds.
 	Silent       []chain.Address `json:"silent"`
+	SilentPower  int64           `json:"silent_power"`
 	MissingPower int64           `json:"missing_power"`
 	// Restart is the fewest of the silent whose return would make up MissingPower. Other choices may do as well.
 	Restart []chain.Address `json:"restart"`
@@ -74,6 +79,7 @@ type Step struct {
 	// Choices are in order of power.
 	Choices      []Choice        `json:"choices"`
 	Silent       []chain.Address `json:"silent"`
+	SilentPower  int64           `json:"silent_power"`
 	MissingPower int64           `json:"missing_power"`
 }
 

@@ -38,6 +38,8 @@ func (c Chain) answer() answer {
 		return answer{2, doubt, fmt.Sprintf("CHALLENGE: no fork was found on %s, but %s.", c.title(), blame)}
 	case c.Votes.Verified == 0:
 		return answer{3, doubt, fmt.Sprintf("NOT CHECKED: no vote of %s could be verified.", c.title())}
+	case c.halted():
+		return answer{4, alarm, c.haltAnswer()}
 	case c.Undecided != nil:
 		return answer{4, doubt, fmt.Sprintf("UNDECIDED: no fork or offence was found on %s, but height %d has votes and no commit.",
 			c.title(), c.Undecided.Height)}

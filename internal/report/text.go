@@ -45,7 +45,8 @@ func WriteText(w io.Writer, r Report, style Style) error {
 func (p *page) chain(c Chain) {
 	upTo(p, maxListed, 0, c.Forks, func(f Fork) { p.fork(f) })
 	upTo(p, 2*maxListed, 0, incidentsOf(c.Findings), func(i incident) { p.incident(c, i) })
-	p.undecided(c)
+	p.halt(c)
+	p.participation(c)
 	if len(c.ChainEvidence) > 0 {
 		p.heading(strong, "Evidence already in blocks")
 		upTo(p, maxListed, 2, c.ChainEvidence, func(e ChainEvidence) {

@@ -142,15 +142,10 @@ func (a assessment) safeSummary() string {
 	if unchecked != nil {
 		sentences = append(sentences, fmt.Sprintf("That does not cover %s.", text.List(unchecked)))
 	}
-	if a.halt != nil && a.halt.MissingPower > 0 {
+	if a.halt != nil && a.halt.HeldUp() {
 		sentences = append(sentences, fmt.Sprintf("Height %d is undecided: the chain or the record stops there.", a.halt.Height))
 	}
 	return strings.Join(sentences, " ")
-}
-
-var causeTitles = map[liveness.Cause]string{
-	liveness.Silence: ": silent validators", liveness.StateSplit: ": state split",
-	liveness.DifferentHeights: ": nodes at different heights", liveness.NoAgreement: ": no agreement",
 }
 
 // incidents lists forks, then a halt, then the latest open findings away from forks.
@@ -190,14 +185,11 @@ func (a assessment) incidents() (incidents []Incident, more int) {
 }
 
 func (a assessment) haltIncident() Incident {
-	height, cause := a.committed+1, ""
+	height, title := a.committed+1, fmt.Sprintf("Halt at height %d", a.committed+1)
 	if a.halt != nil {
-		height, cause = a.halt.Height, causeTitles[a.halt.Cause]
+		height, title = a.halt.Height, a.halt.Title()
 	}
-	return Incident{
-		Kind: HaltIncident, Height: height, Title: fmt.Sprintf("Halt at height %d%s", height, cause),
-		Summary: a.haltSummary(), Validators: []Identity{},
-	}
+	return Incident{Kind: HaltIncident, Height: height, Title: title, Summary: a.haltSummary(), Validators: []Identity{}}
 }
 
 func findingTitle(f *detect.Finding) string {

@@ -23,7 +23,7 @@ func IncidentsOf(c Chain) []timeline.Incident {
 			heights = append(heights, f.Height)
 		}
 	}
-	if a.halt != nil && (a.halted || a.halt.MissingPower > 0) {
+	if a.halt != nil && (a.halted || a.halt.HeldUp()) {
 		heights = append(heights, a.halt.Height)
 	}
 	slices.Sort(heights)

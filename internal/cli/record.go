@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/inquest-bft/inquest/internal/pipeline"
+	"github.com/inquest-bft/inquest/internal/text"
+	"github.com/inquest-bft/inquest/internal/timeline"
+	"github.com/inquest-bft/inquest/internal/view"
+)
+
+// recordFlags are analyze's flags for keeping a record of an investigation.
+type recordFlags struct {
+	timelines []string
+	archive   string
+}
+
+func (f *recordFlags) register(cmd *cobra.Command) {
+	cmd.Flags().StringArrayVar(&f.timelines, "timeline", nil,
+		"write the incidents' timeline to `FILE`: CSV if it ends in .csv, else Markdown (may be repeated)")
+	cmd.Flags().StringVar(&f.archive, "archive", "", "write all that was verified to `FILE`, from which analyze gives the same findings")
+}
+
+// check fails before the work is done, not after it.
+func (f *recordFlags) check(inputs []string) error {
+	var taken []string
+	check := func(flag, path string) error {
+		absolute, err := filepath.Abs(path)
+		switch {
+		case err != nil:
+			return err
+		case path == "" || path == "-":
+			return fmt.Errorf("%s needs a file's name; standard output is for the report", flag)
+		case slices.Contains(taken, absolute):
+			return fmt.Errorf("%s %s is named twice; give each output its own file", flag, path)
+		}
+		taken = append(taken, absolute)
+		if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+			return fmt.Errorf("%s %s is not a file; name a file to write", flag, path)
+		}
+		if info, err := os.Stat(filepath.Dir(path)); err != nil || !info.IsDir() {
+			return fmt.Errorf("%s %s: there is no folder %s; make it first", flag, path, filepath.Dir(path))
+		}
+		if input, found := inputAround(absolute, inputs); found {
+			return fmt.Errorf("%s %s would write to the input %s, which Inquest never does; choose a path outside it", flag, path, input)
+		}
+		return nil
+	}
+	for _, path := range f.timelines {
+		if err := check("--timeline", path); err != nil {
+			return err
+		}
+	}
+	if f.archive == "" {
+		return nil
+	}
+	return check("--archive", f.archive)
+}
+
+// inputAround returns the input that is path or holds it, by whatever links it is reached.
+func inputAround(path string, inputs []string) (string, bool) {
+	for ; ; path = filepath.Dir(path) {
+		if real, err := filepath.EvalSymlinks(path); err == nil {
+			path = real
+		}
+		if input, found := (outDir{inputs: inputs}).inputAt(path); found || path == filepath.Dir(path) {
+			return input, found
+		}
+	}
+}
+
+// write reports on standard error, since standard output may be JSON.
+func (f *recordFlags) write(cmd *cobra.Command, investigation *pipeline.Investigation) error {
+	save := func(path, what string, fill func(io.Writer) error) error {
+		err := replaceFile(path, func(w io.Writer) error {
+			return errors.Join(fill(interruptible{w, cmd.Context().Err}), investigation.Err())
+		})
+		if err == nil {
+			fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s to %s.\n", what, text.Clean(path))
+		}
+		return err
+	}
+	var incidents []timeline.Incident
+	if len(f.timelines) > 0 {
+		for _, c := range view.Finished(investigation.Cases(), nil).Chains() {
+			incidents = append(incidents, view.IncidentsOf(c)...)
+		}
+	}
+	for _, path := range f.timelines {
+		format := timeline.WriteMarkdown
+		if strings.EqualFold(filepath.Ext(path), ".csv") {
+			format = timeline.WriteCSV
+		}
+		what := "the timeline of " + text.Count(len(incidents), "incident")
+		if err := save(path, what, func(w io.Writer) error { return format(w, incidents) }); err != nil {
+			return err
+		}
+	}
+	if f.archive == "" {
+		return nil
+	}
+	return save(f.archive, "the archive", func(w io.Writer) error { return view.WriteArchive(w, investigation.Cases()) })
+}
+
+// interruptible stops a long write at Ctrl-C.
+type interruptible struct {
+	io.Writer
+	stopped func() error
+}
+
+func (w interruptible) Write(data []byte) (int, error) {
+	if err := w.stopped(); err != nil {
+		return 0, err
+	}
+	return w.Writer.Write(data)
+}
+
+// replaceFile writes a file whole or not at all.
+func replaceFile(path string, fill func(io.Writer) error) error {
+	temp, err := os.CreateTemp(filepath.Dir(path), ".inquest-*")
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	defer os.Remove(temp.Name())
+	if err := errors.Join(fill(temp), temp.Chmod(0o644), temp.Sync(), temp.Close()); err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return os.Rename(temp.Name(), path)
+}
