@@ -179,3 +179,18 @@ func commitHash(commit *cmtproto.Commit) []byte {
 		return leaf
 	}))
 }
+
+// recordOf holds headers and sets, and those of the votes that the sets' keys verify.
+func recordOf(chainID string, m messages, sets []*chain.ValidatorSet) *detect.Memory {
+	record := detect.NewMemory(chainID)
+	record.AddHeaders(m.headers...)
+	for _, set := range sets {
+		record.AddListing(chain.Listing{Set: set})
+	}
+	for _, v := range m.votes {
+		if key, known := record.Key(v.Validator); known && key.Verify(v.SignBytes(chainID), v.Signature) {
+			record.AddVotes(v)
+		}
+	}
+	return record
+}

@@ -128,8 +128,8 @@ func (c *Charge) Height() int64 { return c.height }
 
 // Support lets a proof file about the same messages supply the blocks that a piece of evidence lacks. It reports
 // whether the file was of use.
-func (c *Charge) Support(proofFile []byte) bool {
-	p, err := decodeProof(textfile.Decode(proofFile))
+func (c *Charge) Support(data []byte) bool {
+	p, err := decodeProof(textfile.Decode(data))
 	if err != nil || p.height != c.height || c.chainID != "" && p.chainID != c.chainID {
 		return false
 	}

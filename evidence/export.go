@@ -2,7 +2,6 @@ package evidence
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -130,9 +129,4 @@ func cometExport(e *Evidence, format Format, options ExportOptions) (*Export, er
 	}
 	out.Files[0], err = jsonFile(e.stem()+".evidence.json", spelled)
 	return out, err
-}
-
-func jsonFile[Content any](name string, content Content) (File, error) {
-	data, err := json.MarshalIndent(content, "", "  ")
-	return File{Name: name, Data: append(data, '\n')}, err
 }

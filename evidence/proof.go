@@ -17,6 +17,8 @@ const ProofFormat = 1
 
 const proofType = "inquest/proof"
 
+var proofFile = fileKind{mark: proofType, format: ProofFormat, otherwise: ErrNotProof}
+
 // proof is the content of a proof file.
 type proof struct {
 	chainID string

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"net/url"
@@ -13,17 +12,11 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 )
 
-// ErrNotProof means that the data does not even claim to be a proof file.
-var ErrNotProof = errors.New("not a proof file")
-
-// ErrNewerFormat means that the proof file was written by a later release. It says nothing about the proof.
-var ErrNewerFormat = errors.New("written by a newer release")
-
 // decodeProof reads a proof file, and refuses it unless writing it again gives the same members with the same values.
 // So no file says one thing to this decoder and another to a reader: there is no room for a repeated, unknown or
 // miscased key, nor for a hash or an address that does not follow from the fields beside it.
 func decodeProof(data []byte) (*proof, error) {
-	if err := checkFormat(data); err != nil {
+	if err := proofFile.check(data); err != nil {
 		return nil, err
 	}
 	var file proofJSON
@@ -43,23 +36,6 @@ func decodeProof(data []byte) (*proof, error) {
 		return nil, invalid(Malformed, "%v", err)
 	}
 	return p, nil
-}
-
-func checkFormat(data []byte) error {
-	var top map[string]json.RawMessage
-	if err := json.Unmarshal(data, &top); err != nil {
-		return fmt.Errorf("%w: it is not a whole JSON object: %w", ErrNotProof, err)
-	}
-	var kind string
-	if json.Unmarshal(top["type"], &kind) != nil || kind != proofType {
-		return fmt.Errorf("%w: its type is not %q", ErrNotProof, proofType)
-	}
-	var format int64
-	if json.Unmarshal(top["format"], &format) == nil && format > ProofFormat {
-		return fmt.Errorf("%w: the proof has format %d and this release reads up to %d; upgrade Inquest",
-			ErrNewerFormat, format, ProofFormat)
-	}
-	return nil
 }
 
 // decoder converts the JSON types and keeps the first error.

@@ -10,6 +10,11 @@ import (
 
 // encode writes the proof in the one spelling that decodeProof accepts.
 func (p *proof) encode() ([]byte, error) {
+	data, err := json.MarshalIndent(encodeProof(p), "", "  ")
+	return append(data, '\n'), err
+}
+
+func encodeProof(p *proof) proofJSON {
 	file := proofJSON{
 		Type: proofType, Format: ProofFormat, ChainID: p.chainID, Offence: p.offence, Height: p.height,
 		Validator: p.accused, Key: encodeKey(p.key), Act: encodeAct(p.act), Sets: each(p.sets, encodeSet),
@@ -21,8 +26,7 @@ func (p *proof) encode() ([]byte, error) {
 	if p.lunatic != nil {
 		file.LunaticAct = new(encodeAct(*p.lunatic))
 	}
-	data, err := json.MarshalIndent(file, "", "  ")
-	return append(data, '\n'), err
+	return file
 }
 
 func encodeAct(a act) actJSON {

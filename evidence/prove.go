@@ -2,24 +2,15 @@ package evidence
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
 )
-
-// File is something to write. Its name is safe on any file system, whatever the chain is called.
-type File struct {
-	Name string
-	Data []byte
-}
 
 // Prove writes the proof file of a proven finding, and verifies it. The findings must include all those of the same
 // height: the file carries what chain evidence needs, and that can name several validators.
@@ -152,15 +143,3 @@ func (b *builder) addContext(p *proof) {
 }
 
 func sameVote(x, y chain.Vote) bool { return x.Compare(&y) == 0 }
-
-var unsafeInName = regexp.MustCompile(`^[^a-z0-9]|[^a-z0-9_-]`)
-
-// fileStem starts a file's name. A chain ID that had to be changed gets a digest, so that two chains never share one.
-func fileStem(chainID string, height int64) string {
-	safe := unsafeInName.ReplaceAllString(strings.ToLower(chainID), "_")
-	if safe != chainID {
-		digest := sha256.Sum256([]byte(chainID))
-		safe = fmt.Sprintf("%s+%x", safe, digest[:4])
-	}
-	return fmt.Sprintf("%s-h%d", safe, height)
-}

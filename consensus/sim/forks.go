@@ -5,7 +5,7 @@ import (
 	"github.com/inquest-bft/inquest/consensus"
 )
 
-// The scripts of the seven attacks that end in two commits at one height.
+// The scripts of the attacks that end in two commits at one height.
 
 func playEquivocation(w *world) {
 	w.approach(w.plotters)
@@ -36,26 +36,34 @@ func playLightEquivocation(w *world) {
 }
 
 func playAmnesia(w *world) {
-	w.commitTwice(w.right)
+	w.commitTwice(w.right, nil)
 	w.growApartFrom(w.left)
 	w.describe("Validators with %s precommitted one block in round 0 of height %d and, with no polka to release them, "+
 		"another in round 1, so two groups of nodes decided different blocks.", w.share(w.plotters), w.attack)
 }
 
+func playHonestInBoth(w *world) {
+	w.commitTwice(w.right, w.left[:1])
+	w.growApartFrom(w.left[1:])
+	w.describe("Validators with %s precommitted one block in round 0 of height %d and, with no polka to release them, "+
+		"another in round 1. The honest %s is in both commits because it saw the second block's polka.",
+		w.share(w.plotters), w.attack, w.left[0].Moniker)
+}
+
 func playSupermajorityAmnesia(w *world) {
-	w.publish(w.commitTwice(w.helpers), 1)
+	w.publish(w.commitTwice(w.helpers, nil), 1)
 	w.describe("Validators with %s precommitted one block in round 0 of height %d and another in round 1, which a witness "+
 		"served. Faulty validators with %s signed only the second, and nothing shows their fault.",
 		w.share(w.plotters), w.attack, w.share(w.helpers))
 }
 
 // commitTwice commits a block in round 0 with the left side, which alone learns of it, and returns the block that the
-// plotters then commit in round 1 with the unlocked.
-func (w *world) commitTwice(unlocked group) *Block {
+// plotters then commit in round 1 with the unlocked. The swayed are of the left side, and miss the first commit.
+func (w *world) commitTwice(unlocked, swayed group) *Block {
 	w.approach(nil)
-	first, second := join(w.plotters, w.left), join(w.plotters, unlocked)
+	first, second := join(w.plotters, w.left), join(w.plotters, unlocked, swayed)
 	w.lockWithout(first, first, unlocked)
-	w.show(w.votesOf(first, chain.Precommit, 0), w.left)
+	w.show(w.votesOf(first, chain.Precommit, 0), w.left.without(swayed))
 	w.exchange(second, chain.Precommit, 0)
 
 	w.mute(w.plotters, true)

@@ -56,6 +56,14 @@ var scenarios = []scenario{
 		proposers: func(w *world) bool { return !w.right.has(w.proposer(0)) && w.right.has(w.proposer(1)) },
 	},
 	{
+		Scenario: Scenario{"amnesia-honest-in-both", "The same, and an honest validator is in both commits because it saw the second polka"},
+		heights:  3, shares: shares{plotters: 0.42, left: 0.33, right: 0.25}, play: playHonestInBoth,
+		fits: func(w *world) bool {
+			return len(w.left) > 1 && eitherSideCommits(w) && needsEach(w, w.plotters, w.right) && !w.quorum(w.plotters, w.left[:1])
+		},
+		proposers: func(w *world) bool { return !w.right.has(w.proposer(0)) && w.right.has(w.proposer(1)) },
+	},
+	{
 		Scenario: Scenario{"amnesia-supermajority", "Over two thirds do the same with no honest help; some of them never locked"},
 		heights:  3, shares: shares{plotters: 0.45, helpers: 0.22, left: 0.33}, play: playSupermajorityAmnesia,
 		fits: func(w *world) bool {

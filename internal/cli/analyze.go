@@ -46,7 +46,7 @@ job, which includes verifying no vote at all.`,
 	flags.register(cmd)
 	flags.record.register(cmd)
 	cmd.Flags().BoolVar(&flags.json, "json", false, "print the report as JSON")
-	cmd.Flags().StringVar(&flags.out, "out", "", "write a proof of each proven finding, and the evidence that nodes take, to `DIR`")
+	cmd.Flags().StringVar(&flags.out, "out", "", "write proofs, the evidence that nodes take, and challenges to `DIR`")
 	return cmd
 }
 
@@ -68,6 +68,7 @@ func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 	if err := investigation.Err(); err != nil {
 		return err
 	}
+	proofs.challenges().date(r)
 	if out := cmd.OutOrStdout(); flags.json {
 		err = printJSON(out, r)
 	} else {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -59,8 +60,8 @@ func (o outDir) inputAt(path string) (string, bool) {
 	return "", false
 }
 
-// fill is analyze --out: a proof of each proven finding, and the evidence that a node would accept. It reports
-// on standard error, since standard output may be JSON.
+// fill is analyze --out: a proof of each proven finding, the evidence that a node would accept, and the challenges. It
+// reports on standard error, since standard output may be JSON.
 func (o outDir) fill(cmd *cobra.Command, cases []pipeline.Case) error {
 	dir, log := o.path, cmd.ErrOrStderr()
 	if dir == "" {
@@ -69,7 +70,8 @@ func (o outDir) fill(cmd *cobra.Command, cases []pipeline.Case) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	var proofs, pieces int
+	var proofs, pieces, challenges int
+	issued := o.challenges()
 	var failures []error
 	for _, c := range cases {
 		for _, findings := range byHeight(c.Result().Findings) {
@@ -79,18 +81,26 @@ func (o outDir) fill(cmd *cobra.Command, cases []pipeline.Case) error {
 			files, err := proofsOf(c, findings)
 			proofs, failures = proofs+len(files), append(failures, err)
 			built := evidenceOf(log, c, findings)
-			pieces += len(built)
-			for _, file := range append(files, built...) {
+			asked, err := issued.renew(log, c, findings)
+			pieces, challenges, failures = pieces+len(built), challenges+len(asked), append(failures, err)
+			for _, file := range slices.Concat(files, built, asked) {
 				if _, err := o.write(file); err != nil {
 					return err
 				}
 			}
 		}
 	}
-	if proofs == 0 {
-		fmt.Fprintf(log, "Wrote nothing to %s: no finding is proven.\n", text.Clean(dir))
+	var written []string
+	if proofs > 0 {
+		written = append(written, text.Count(proofs, "proof file"), text.Count(pieces, "evidence file"))
+	}
+	if challenges > 0 {
+		written = append(written, text.Count(challenges, "challenge"))
+	}
+	if written == nil {
+		fmt.Fprintf(log, "Wrote nothing to %s: no finding is proven or open to a challenge.\n", text.Clean(dir))
 	} else {
-		fmt.Fprintf(log, "Wrote %s and %s to %s.\n", text.Count(proofs, "proof file"), text.Count(pieces, "evidence file"), text.Clean(dir))
+		fmt.Fprintf(log, "Wrote %s to %s.\n", text.List(written), text.Clean(dir))
 	}
 	return errors.Join(failures...)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
@@ -122,6 +123,14 @@ func (p *page) party(c Chain, party party) {
 		if f.Verdict == detect.Unjustified && len(act.Wanted) > 0 {
 			p.prose(4, "To clear it: ", (&detect.Wanted{Windows: act.Wanted}).String()+".")
 		}
+		p.openChallenge(4, f.Challenge)
+	}
+}
+
+func (p *page) openChallenge(indent int, c *Challenge) {
+	if c != nil {
+		p.prose(indent, "Challenged: ", fmt.Sprintf("%s ago (%s). Nothing has settled it yet, and silence is not guilt.",
+			time.Duration(c.OpenSeconds)*time.Second, c.Issued.Format(time.RFC3339)))
 	}
 }
 
@@ -139,6 +148,7 @@ func (p *page) jointIncident(c Chain, f Finding) {
 	p.heading(doubt, fmt.Sprintf("JOINT at height %d: %s; a group of %d, of which no single member is accused", f.Height, f.Offence, len(f.Validators)))
 	p.prose(2, "", f.Explanation)
 	upTo(p, 10*maxListed, 4, f.Validators, func(v chain.Address) { p.line(4, plain, c.name(v)) })
+	p.openChallenge(2, f.Challenge)
 	p.blank()
 	p.prose(2, "Next: ", askForLogs+" This may never resolve, since each member can cite the others.")
 }

@@ -114,6 +114,14 @@ type Finding struct {
 	Explanation    string          `json:"explanation"`
 	Acts           []Act           `json:"acts"`
 	MoreActs       int             `json:"more_acts,omitempty"`
+	// Challenge is set for an unjustified or joint finding whose challenge was written by an earlier run.
+	Challenge *Challenge `json:"challenge,omitempty"`
+}
+
+// Challenge says how long a challenge has been open.
+type Challenge struct {
+	Issued      time.Time `json:"issued"`
+	OpenSeconds int64     `json:"open_seconds"`
 }
 
 // Act is a detect.Act.

@@ -1,0 +1,99 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/report"
+	"github.com/inquest-bft/inquest/internal/text"
+	"github.com/inquest-bft/inquest/internal/textfile"
+)
+
+// maxDocument bounds a challenge or a reorg proposal.
+const maxDocument = 256 << 20
+
+// readChallenges reads a challenge file, or those in a folder. It returns what it could read besides any error.
+func readChallenges(path string) (challenges []*evidence.Challenge, failures error) {
+	paths := []string{path}
+	if entries, err := os.ReadDir(path); err == nil {
+		paths = nil
+		for _, entry := range entries {
+			if strings.HasSuffix(entry.Name(), evidence.ChallengeSuffix) {
+				paths = append(paths, filepath.Join(path, entry.Name()))
+			}
+		}
+	}
+	for _, path := range paths {
+		data, err := textfile.Read(path, maxDocument)
+		if err != nil {
+			failures = errors.Join(failures, err)
+		} else if challenge, err := evidence.ReadChallenge(data); err != nil {
+			failures = errors.Join(failures, fmt.Errorf("%s: %w", path, err))
+		} else {
+			challenges = append(challenges, challenge)
+		}
+	}
+	return challenges, failures
+}
+
+// issuedChallenges says when earlier runs challenged each finding, by its ID.
+type issuedChallenges map[string]time.Time
+
+// challenges reads the folder, which is the only record of when a challenge went out.
+func (o outDir) challenges() issuedChallenges {
+	if o.path == "" {
+		return nil
+	}
+	issued := issuedChallenges{}
+	challenges, _ := readChallenges(o.path) // One that is damaged is written anew.
+	for _, c := range challenges {
+		if !c.Issued.IsZero() {
+			issued[c.Finding] = c.Issued
+		}
+	}
+	return issued
+}
+
+func isOpen(verdict detect.Verdict) bool {
+	return verdict == detect.Unjustified || verdict == detect.Joint
+}
+
+// date tells the report how long each challenge has been open.
+func (issued issuedChallenges) date(r report.Report) {
+	for _, c := range r.Chains {
+		for i, f := range c.Findings {
+			if at, known := issued[f.ID]; known && isOpen(f.Verdict) {
+				c.Findings[i].Challenge = &report.Challenge{Issued: at, OpenSeconds: max(int64(time.Since(at).Seconds()), 0)}
+			}
+		}
+	}
+}
+
+// renew returns the challenges of the findings, each with its first date, and reports those that have been settled.
+func (issued issuedChallenges) renew(log io.Writer, record detect.Record, findings []detect.Finding) (files []evidence.File, failures error) {
+	for _, f := range findings {
+		at, known := issued[f.ID]
+		if !isOpen(f.Verdict) {
+			if known {
+				fmt.Fprintln(log, text.Clean(fmt.Sprintf("The challenge of %s at height %d is settled: %s.", f.Validators[0], f.Height, f.Verdict)))
+			}
+			continue
+		}
+		if !known {
+			at = time.Now()
+		}
+		if challenge, err := evidence.NewChallenge(record, f, at); err != nil {
+			failures = errors.Join(failures, err)
+		} else {
+			files = append(files, challenge.File())
+		}
+	}
+	return files, failures
+}

@@ -1,0 +1,108 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/collector"
+	"github.com/inquest-bft/inquest/collector/rpc"
+)
+
+// trustedSets is what the user of reorg verify says of the validators. Height 0 is for lists that do not give theirs.
+type trustedSets struct {
+	mu     sync.Mutex
+	pinned chain.Hash
+	named  map[int64]map[chain.Hash]bool
+	// pages gathers lists, which may be pages of one set.
+	pages  map[int64]map[chain.Validator]bool
+	totals map[int64]int
+}
+
+func readTrustedSets(cmd *cobra.Command, sources []string) (*trustedSets, error) {
+	t := &trustedSets{named: map[int64]map[chain.Hash]bool{}, pages: map[int64]map[chain.Validator]bool{}, totals: map[int64]int{}}
+	switch {
+	case len(sources) == 0:
+		return nil, errors.New("say which validators you trust at the fork with --validators: a /validators or /commit reply " +
+			"that you hold, or the set's hash. Anyone can make up a set that signs a proposal")
+	case slices.ContainsFunc(sources, rpc.IsAddress):
+		return nil, errors.New("--validators takes files or a hash; save your node's /commit reply of the fork's height")
+	case len(sources) == 1 && t.pinned.UnmarshalText([]byte(sources[0])) == nil && !t.pinned.IsZero():
+		return t, nil
+	}
+	t.pinned = chain.Hash{}
+	if err := collect(cmd, sources, &inquiryFlags{}, t.add, &progress{}); err != nil {
+		return nil, fmt.Errorf("--validators: %w", err)
+	}
+	return t, nil
+}
+
+func (t *trustedSets) add(batch collector.Batch) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if batch.Proposed || len(batch.Evidence) > 0 {
+		return nil // These may hold forged headers and sets.
+	}
+	for _, header := range batch.Headers {
+		t.name(header.Height(), header.Validators())
+		t.name(header.Height()+1, header.NextValidators())
+	}
+	for _, genesis := range batch.Genesis {
+		if genesis.Validators != nil {
+			t.name(genesis.InitialHeight, genesis.Validators.Hash())
+		}
+	}
+	for _, list := range batch.Lists {
+		if t.pages[list.Height] == nil {
+			t.pages[list.Height] = map[chain.Validator]bool{}
+		}
+		for _, v := range list.Validators {
+			t.pages[list.Height][v] = true
+		}
+		t.totals[list.Height] = max(t.totals[list.Height], list.Total)
+	}
+	return nil
+}
+
+func (t *trustedSets) name(height int64, set chain.Hash) {
+	if t.named[height] == nil {
+		t.named[height] = map[chain.Hash]bool{}
+	}
+	t.named[height][set] = true
+}
+
+// at returns the set of a height. If the files say nothing of that height and know just one set, it returns that
+// with a caveat.
+func (t *trustedSets) at(height int64) (set chain.Hash, caveat string, err error) {
+	if !t.pinned.IsZero() {
+		return t.pinned, "", nil
+	}
+	heights := []int64{height}
+	if t.named[height] == nil && t.pages[height] == nil {
+		heights = slices.Concat(slices.Collect(maps.Keys(t.named)), slices.Collect(maps.Keys(t.pages)))
+		caveat = fmt.Sprintf("; your validator set is not marked as that of height %d", height)
+	}
+	sets := map[chain.Hash]bool{}
+	for _, h := range heights {
+		maps.Copy(sets, t.named[h])
+		if t.pages[h] == nil {
+			continue
+		}
+		listed, err := chain.NewValidatorSet(slices.Collect(maps.Keys(t.pages[h])))
+		if err != nil || len(t.pages[h]) != t.totals[h] {
+			return set, "", fmt.Errorf("--validators: the lists of height %d hold %d of %d validators, so a page is missing "+
+				"or they disagree", h, len(t.pages[h]), t.totals[h])
+		}
+		sets[listed.Hash()] = true
+	}
+	if len(sets) != 1 {
+		return set, "", fmt.Errorf("--validators gives %d validator sets for height %d, not one; give the /validators or "+
+			"/commit reply of that height from a node that you trust", len(sets), height)
+	}
+	return slices.Collect(maps.Keys(sets))[0], caveat, nil
+}
