@@ -252,6 +252,27 @@ func TestRetryAfterIsHonouredInEachForm(t *testing.T) {
 	}
 }
 
+func TestADeletedDiscordWebhookIsLeftAlone(t *testing.T) {
+	deleted, journal := newService(t), newJournal()
+	deleted.setRefuse(func(w http.ResponseWriter, _ received) bool {
+		http.Error(w, `{"message": "Unknown Webhook", "code": 10015}`, http.StatusNotFound)
+		return true
+	})
+	d, _ := New(Config{Discord: Chat{URL: deleted.URL}}, journal, nil)
+	_ = d.Raise(Alert{Key: "k", Severity: Critical})
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	d.Run(ctx)
+	if status := d.Status()[0]; deleted.attempts() != 1 || status.Pending != 1 || !strings.Contains(status.LastError, "Unknown Webhook") {
+		t.Errorf("%d calls, status %+v", deleted.attempts(), status)
+	}
+	fresh := newService(t)
+	d, _ = start(t, Config{Discord: Chat{URL: fresh.URL}}, journal, nil)
+	if drain(t, d); len(fresh.messages()) != 1 {
+		t.Errorf("the new webhook took %d messages", len(fresh.messages()))
+	}
+}
+
 func TestAFullDiskDoesNotSilenceAnAlert(t *testing.T) {
 	hook, journal := newService(t), newJournal()
 	journal.full = true

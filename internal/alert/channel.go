@@ -97,6 +97,8 @@ type failure struct {
 	retryAfter time.Duration
 	// rejected means that the fault may lie with this message, so that others are worth trying.
 	rejected bool
+	// final means that the service has asked never to be called at this URL again.
+	final bool
 }
 
 // A redirect would carry the message, and the key in it, to somebody whom the user did not name.
@@ -139,8 +141,10 @@ func exchange(request *http.Request) *failure {
 	if status/100 == 2 {
 		return nil
 	}
-	// Discord and Telegram state the wait in the body.
+	// Discord and Telegram state the wait in the body. Discord bans an address that keeps calling a deleted webhook.
+	const unknownWebhook = 10015
 	var wait struct {
+		Code     int     `json:"code"`
 		Discord  float64 `json:"retry_after"`
 		Telegram struct {
 			Seconds float64 `json:"retry_after"`
@@ -151,5 +155,6 @@ func exchange(request *http.Request) *failure {
 		cause:      strings.TrimSpace(fmt.Sprintf("HTTP %d %s %s", status, http.StatusText(status), reply)),
 		retryAfter: max(backoff.RetryAfter(response.Header, time.Now()), backoff.Seconds(max(wait.Discord, wait.Telegram.Seconds))),
 		rejected:   status == http.StatusBadRequest || status == http.StatusRequestEntityTooLarge || status == http.StatusUnprocessableEntity,
+		final:      status == http.StatusNotFound && wait.Code == unknownWebhook,
 	}
 }

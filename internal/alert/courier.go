@@ -59,6 +59,9 @@ func (d *Dispatcher) deliver(ctx context.Context, c *courier) {
 		case failed == nil:
 			failures = 0
 			delete(c.rejections, key)
+		case failed.final:
+			d.log.Error("the channel's webhook has been deleted; set a new URL and restart", "channel", c.name)
+			return
 		case failed.rejected:
 			count := c.rejections[key].count + 1
 			c.rejections[key] = rejection{count, time.Now().Add(backoff.Delay(count, 60*d.tick, 3600*d.tick))}
@@ -95,7 +98,7 @@ func (d *Dispatcher) record(c *courier, sent incident, failed *failure) {
 	i, known := d.incidents[sent.Alert.Key]
 	if failed != nil {
 		c.lastError = failed.cause
-		d.log.Warn("an alert was not delivered and will be tried again", "channel", c.name, "cause", failed.cause)
+		d.log.Warn("an alert was not delivered, and is kept", "channel", c.name, "cause", failed.cause)
 	} else {
 		c.lastError = ""
 		told := map[string]news{}
