@@ -382,7 +382,9 @@ func (h *heap) holds(of *history, from, to int64) bool {
 func (h *heap) lacks(from, to int64, words string) bool {
 	gaps := h.gaps()
 	for height := from; height <= to; {
-		i := slices.IndexFunc(gaps, func(g collector.Gap) bool { return g.From <= height && height <= g.To && strings.Contains(g.Reason, words) })
+		i := slices.IndexFunc(gaps, func(g collector.Gap) bool {
+			return g.From <= height && height <= g.To && strings.Contains(g.Reason, words)
+		})
 		if i < 0 {
 			return false
 		}
@@ -396,7 +398,9 @@ func (h *heap) says(words string) bool {
 }
 
 func (h *heap) heard(vote *types.Vote) bool {
-	return slices.ContainsFunc(h.votes(), func(v chain.Vote) bool { return v.Type == chain.Prevote && string(v.Signature) == string(vote.Signature) })
+	return slices.ContainsFunc(h.votes(), func(v chain.Vote) bool {
+		return v.Type == chain.Prevote && string(v.Signature) == string(vote.Signature)
+	})
 }
 
 // resumes returns the last resume point of each source, as a store would give them back.

@@ -29,7 +29,10 @@ func (n *node) stakingLabels(ctx context.Context) []chain.Label {
 	var labels []chain.Label
 	var next []byte
 	for range chain.MaxValidators / perPage {
-		page := protowire.AppendBytes(protowire.AppendTag(nil, pageKey, protowire.BytesType), next)
+		var page []byte
+		if len(next) > 0 {
+			page = protowire.AppendBytes(protowire.AppendTag(nil, pageKey, protowire.BytesType), next)
+		}
 		page = protowire.AppendVarint(protowire.AppendTag(page, pageLimit, protowire.VarintType), perPage)
 		response, err := n.Query(ctx, stakingQuery, protowire.AppendBytes(protowire.AppendTag(nil, requestPagination, protowire.BytesType), page))
 		if err != nil {

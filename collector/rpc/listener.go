@@ -60,7 +60,7 @@ func (l *listener) listen(ctx context.Context) {
 			longest = 300 * poll
 		}
 		l.lost(err)
-		if backoff.Sleep(ctx, backoff.Delay(failures, poll/10, longest)) != nil {
+		if backoff.Sleep(ctx, max(retryAfter(err), backoff.Delay(failures, poll/10, longest))) != nil {
 			return
 		}
 	}

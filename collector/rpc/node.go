@@ -12,6 +12,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"time"
 
@@ -21,16 +22,26 @@ import (
 	"github.com/inquest-bft/inquest/internal/rpcclient"
 )
 
-// IsAddress reports whether a source that a user named is a URL rather than a path.
-func IsAddress(source string) bool { return rpcclient.IsAddress(source) }
+// IsAddress reports whether a source that a user named is a node rather than a path: a URL, or a HOST:PORT that is no
+// file's name.
+func IsAddress(source string) bool {
+	if rpcclient.IsHostPort(source) {
+		_, err := os.Lstat(source)
+		return err != nil
+	}
+	return rpcclient.IsAddress(source)
+}
 
 // newClients takes an address that is given twice only once.
 func newClients(addresses []string, rate float64) ([]*rpcclient.Client, error) {
 	var clients []*rpcclient.Client
 	for i, address := range addresses {
 		client, err := rpcclient.New(address, rpcclient.Options{Rate: rate})
+		if err != nil && len(addresses) > 1 {
+			err = fmt.Errorf("address %d of %d: %w", i+1, len(addresses), err)
+		}
 		if err != nil {
-			return nil, fmt.Errorf("address %d of %d: %w", i+1, len(addresses), err)
+			return nil, err
 		}
 		if !slices.ContainsFunc(clients, func(c *rpcclient.Client) bool { return c.Name() == client.Name() }) {
 			clients = append(clients, client)
@@ -204,6 +215,14 @@ func isTemporary(err error) bool {
 	e, ok := errors.AsType[*rpcclient.Error](err)
 	// A height below the tip is in the future only for a lagging server behind a load balancer.
 	return ok && (e.Temporary() || e.Kind == rpcclient.Future)
+}
+
+// retryAfter returns how long the server asked us to stay away, or 0.
+func retryAfter(err error) time.Duration {
+	if e, ok := errors.AsType[*rpcclient.Error](err); ok {
+		return e.RetryAfter
+	}
+	return 0
 }
 
 // heightIn returns the height that an error of a kind states, or 0.

@@ -2,12 +2,9 @@ package rpc
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -15,7 +12,6 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
-	"github.com/inquest-bft/inquest/internal/backoff"
 	"github.com/inquest-bft/inquest/internal/rpcclient"
 )
 
@@ -39,6 +35,9 @@ type Range struct {
 	Rate float64
 	// Progress, if set, is told how many of the heights known so far are done. It may be called from several goroutines.
 	Progress func(done, total int64)
+
+	// patience, if set, replaces longestOutage.
+	patience time.Duration
 }
 
 // survey is one Collect of a Range.
@@ -153,80 +152,4 @@ func (s *survey) fetch(ctx context.Context, v *visit) error {
 		group.Go(func() error { return work.run(ctx) })
 	}
 	return group.Wait()
-}
-
-// sweep is the workers' shared state on one node.
-type sweep struct {
-	*survey
-	*visit
-	mu      sync.Mutex
-	backlog backlog
-}
-
-func (w *sweep) run(ctx context.Context) error {
-	for {
-		w.mu.Lock()
-		height, more := w.backlog.take()
-		w.mu.Unlock()
-		if !more {
-			return nil
-		}
-		f, err := w.heightPatiently(ctx, height)
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		w.mu.Lock()
-		before := w.backlog.size()
-		f.Gaps = append(f.Gaps, w.backlog.settle(height, f, err)...)
-		done := w.done.Add(before - w.backlog.size())
-		w.mu.Unlock()
-		if f.header != nil && (height%metasPerReply == 0 || height == w.To || height == w.status.Latest) {
-			f.Decided = append(f.Decided, w.decided(ctx, max(w.From, height-(height-1)%metasPerReply), height)...)
-		}
-		if err := w.send(w.deliver, f); err != nil {
-			return err
-		}
-		if w.Progress != nil {
-			w.Progress(done, w.total.Load())
-		}
-	}
-}
-
-// heightPatiently asks again when a lagging server behind a load balancer has answered.
-func (n *node) heightPatiently(ctx context.Context, height int64) (fetched, error) {
-	const attempts = 4
-	for attempt := 1; ; attempt++ {
-		f, err := n.height(ctx, height)
-		if rpcclient.KindOf(err) != rpcclient.Future || attempt == attempts ||
-			backoff.Sleep(ctx, backoff.Delay(attempt, 100*time.Millisecond, time.Second)) != nil {
-			return f, err
-		}
-	}
-}
-
-// metasPerReply is how many blocks /blockchain describes at once.
-const metasPerReply = 20
-
-// decided lists the blocks in the node's block store, at a twentieth of the requests that fetching them would take.
-// Without it a fork is still found, but may not be known as one that full nodes took.
-func (n *node) decided(ctx context.Context, from, to int64) []collector.Decision {
-	reply, err := n.Get(ctx, "blockchain", rpcclient.Params{"minHeight": strconv.FormatInt(from, 10), "maxHeight": strconv.FormatInt(to, 10)})
-	var store struct {
-		Metas []struct {
-			ID     struct{ Hash chain.Hash } `json:"block_id"`
-			Header struct {
-				Height int64 `json:"height,string"`
-			}
-		} `json:"block_metas"`
-	}
-	if err != nil || json.Unmarshal(reply, &store) != nil || len(store.Metas) > metasPerReply {
-		return nil
-	}
-	var decisions []collector.Decision
-	for _, meta := range store.Metas {
-		if height := meta.Header.Height; height >= from && height <= to {
-			decisions = append(decisions, collector.Decision{Height: height, Block: meta.ID.Hash})
-		}
-	}
-	return decisions
 }

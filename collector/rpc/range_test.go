@@ -4,8 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"os"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
@@ -110,6 +113,41 @@ func TestRangeGoesOnPastABadHeight(t *testing.T) {
 	got := collect(t, Range{Addresses: []string{node.URL}})
 	if len(got.blocks()) != 27 || !got.lacks(10, 10, "HTML") || !got.lacks(15, 15, "another height") || !got.lacks(20, 20, "another chain") {
 		t.Errorf("got %d heights and gaps %v", len(got.blocks()), got.gaps())
+	}
+}
+
+func TestRangeWaitsOutAnOutage(t *testing.T) {
+	t.Parallel()
+	h := newHistory(200)
+	downAfter := func(served, refused int64) *fakeNode {
+		var calls atomic.Int64
+		return serve(t, h, func(s *fakeState) {
+			s.fault = func(w http.ResponseWriter, _ *http.Request, _ string, _ int64) bool {
+				n := calls.Add(1) - served
+				if n > 0 && n <= refused {
+					w.WriteHeader(http.StatusBadGateway)
+				}
+				return n > 0 && n <= refused
+			}
+		})
+	}
+	if got := collect(t, Range{Addresses: []string{downAfter(60, 38).URL}, From: 1, To: 199}); !got.holds(h, 1, 199) || len(got.gaps()) > 0 {
+		t.Errorf("a short outage: gaps %v", got.gaps())
+	}
+	gone := downAfter(60, 1<<40)
+	got := collect(t, Range{Addresses: []string{gone.URL}, From: 1, To: 199, patience: time.Millisecond})
+	if len(got.blocks()) < 20 || !got.lacks(1, 130, "again with --from and --to") || gone.count("commit") > 100 {
+		t.Errorf("a lasting outage: %d heights in %d requests, gaps %v", len(got.blocks()), gone.count("commit"), got.gaps())
+	}
+}
+
+func TestHostAndPortIsANodeUnlessItIsAFile(t *testing.T) {
+	t.Chdir(t.TempDir())
+	if err := os.Mkdir("saved:26657", 0o700); err != nil {
+		t.Fatal(err)
+	}
+	if !IsAddress("node:26657") || !IsAddress("me:pw@127.0.0.1:26657/rpc") || IsAddress("saved:26657") || IsAddress("missing.json") {
+		t.Error("a node and a file are confused")
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"github.com/inquest-bft/inquest/internal/redact"
@@ -16,11 +17,19 @@ import (
 // httpSchemes maps each scheme that people write to the one that is spoken. A node's own config.toml says tcp.
 var httpSchemes = map[string]string{"http": "http", "https": "https", "tcp": "http", "ws": "http", "wss": "https"}
 
+var (
+	// withScheme takes in a mistyped "http:/", whose password would otherwise be printed as the name of a missing file.
+	withScheme = regexp.MustCompile(`^(?:[^/\\]+://|(?i:https?|tcp|wss?):/)`)
+	hostPort   = regexp.MustCompile(`^(?:[^/\\]+@)?(?:[\w.-]+|\[[\da-fA-F:.]+\]):\d{2,5}(?:[/?].*)?$`)
+	// pastedRoute finds the routes that people have in their shell's history.
+	pastedRoute = regexp.MustCompile(`/(status|commit|block|blockchain|header|validators|genesis|(?:dump_)?consensus_state|net_info|abci_info)$`)
+)
+
 // IsAddress reports whether s is meant as a URL rather than a path. It need not be a valid one.
-func IsAddress(s string) bool {
-	scheme, _, found := strings.Cut(strings.TrimSpace(s), "://")
-	return found && scheme != "" && !strings.ContainsAny(scheme, `/\`)
-}
+func IsAddress(s string) bool { return withScheme.MatchString(strings.TrimSpace(s)) }
+
+// IsHostPort reports whether s could be an address without its scheme. It could be a file's name too.
+func IsHostPort(s string) bool { return hostPort.MatchString(s) }
 
 // Redact returns the name under which an address may be shown.
 func Redact(address string) string {
@@ -58,6 +67,9 @@ func parseAddress(raw string) (address, error) {
 	a := address{base: url.URL{Scheme: scheme, Host: strings.ToLower(u.Host), RawQuery: u.RawQuery}}
 	a.base.RawPath = strings.TrimSuffix(strings.TrimRight(u.EscapedPath(), "/"), "/websocket")
 	a.base.Path = strings.TrimSuffix(strings.TrimRight(u.Path, "/"), "/websocket")
+	if route := pastedRoute.FindString(a.base.Path); route != "" {
+		return address{}, fmt.Errorf("the RPC address ends in the route %s: give the node's address without the route and its arguments", route)
+	}
 
 	// Providers put tokens in the path as often as in the query, and no rule tells a token from a prefix. So both are
 	// hidden, behind a fingerprint that keeps two endpoints of one host apart and is too short to give a token away.

@@ -21,6 +21,7 @@ import (
 const (
 	defaultRate     = 50
 	defaultParallel = 8
+	mostParallel    = 32
 	defaultAttempts = 4
 	defaultTimeout  = 30 * time.Second
 	defaultMaxReply = 64 << 20
@@ -30,7 +31,7 @@ const (
 type Options struct {
 	// Rate is the most requests a second: 50, or no limit for a node on this machine.
 	Rate float64
-	// Parallel is the most requests in flight: 8.
+	// Parallel is the most requests in flight: 8, or up to 32 where a Rate above the default needs them.
 	Parallel int
 	// Attempts is how often a call is made while its failure is Temporary: 4.
 	Attempts int
@@ -60,19 +61,20 @@ func New(address string, options Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	if options.Rate <= 0 {
+	// A request to a distant node takes about a sixth of a second.
+	options.Parallel = cmp.Or(options.Parallel, max(defaultParallel, int(min(options.Rate/6, mostParallel))))
+	if !(options.Rate > 0) { // also NaN
 		options.Rate = defaultRate
 		if parsed.isLoopback() {
 			options.Rate = float64(rate.Inf)
 		}
 	}
-	options.Parallel = cmp.Or(options.Parallel, defaultParallel)
 	options.Attempts = cmp.Or(options.Attempts, defaultAttempts)
 	options.Timeout = cmp.Or(options.Timeout, defaultTimeout)
 	options.MaxReply = cmp.Or(options.MaxReply, defaultMaxReply)
 	transport := &http.Transport{
 		Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: options.Parallel, IdleConnTimeout: time.Minute,
-		MaxResponseHeaderBytes: 1 << 20,
+		MaxResponseHeaderBytes: largestHeader, DialContext: dialToSpeakFirst,
 	}
 	return &Client{
 		address: parsed, options: options, transport: transport, throttle: newThrottle(options.Rate, options.Parallel),

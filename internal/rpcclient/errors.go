@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"net/http"
 	"net/url"
 	"regexp"
 	"strconv"
@@ -114,9 +115,25 @@ func transportError(err error, timeout time.Duration) *Error {
 		return &Error{Kind: Unreachable, Text: "no reply within " + timeout.String()}
 	}
 	if dial, ok := errors.AsType[*net.OpError](err); ok && dial.Op == "dial" {
-		return &Error{Kind: Unreachable, Text: "cannot connect: " + strings.TrimPrefix(dial.Err.Error(), "connect: ")}
+		return &Error{Kind: Unreachable, Text: dialText(dial.Err)}
 	}
-	return &Error{Kind: Unreachable, Text: err.Error()}
+	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok || errors.Is(err, http.ErrSchemeMismatch) {
+		return &Error{Kind: Unreachable, Text: "this port does not speak TLS; try http:// in place of https://"}
+	}
+	if strings.Contains(err.Error(), "malformed HTTP") { // net/http has no type for it
+		return &Error{Kind: Unreachable, Text: "this port does not speak HTTP; " + portAdvice}
+	}
+	return &Error{Kind: Unreachable, Text: "the connection broke: " + err.Error()}
+}
+
+const portAdvice = "give the node's RPC port (26657 by default), not that of p2p, REST or gRPC"
+
+// dialText leaves out the resolver's address, so that the same fault always has the same words.
+func dialText(err error) string {
+	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
+		return "cannot look up the host: " + lookup.Err
+	}
+	return "cannot connect: " + strings.TrimPrefix(err.Error(), "connect: ") + "; check that the node runs and that its rpc.laddr is this address"
 }
 
 // Fail makes an error in the client's name, for a caller that finds fault with a reply.

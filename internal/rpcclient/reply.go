@@ -88,18 +88,21 @@ func readReply(response *http.Response, limit int64) (json.RawMessage, *Error) {
 	result, refusal := unwrap(body)
 	status := response.StatusCode
 	switch {
+	case status == http.StatusNotFound || status == http.StatusMethodNotAllowed || status == http.StatusNotImplemented:
+		// The last is how a Cosmos SDK node's REST port answers.
+		return nil, &Error{Kind: NoRoute, Text: statusText(status) + "; check the address's path, and " + portAdvice}
 	case status > http.StatusInternalServerError: // a node's own errors come with 500 at most
 		return nil, &Error{Kind: Unreachable, Text: statusText(status) + " from a gateway in front of the node"}
-	case status == http.StatusNotFound || status == http.StatusMethodNotAllowed:
-		return nil, &Error{Kind: NoRoute, Text: statusText(status) + "; check that this is a CometBFT RPC address (port 26657, not REST or gRPC)"}
 	case refusal != nil:
 		return nil, refusal
 	case result != nil && status == http.StatusOK:
 		return result, nil
+	case status == http.StatusBadRequest && response.TLS == nil && bytes.Contains(body, []byte("HTTPS")): // as Go and nginx put it
+		return nil, &Error{Kind: Denied, Text: "this port speaks TLS; try https:// in place of http://"}
 	case bytes.HasPrefix(bytes.TrimSpace(body), []byte("<")):
 		return nil, &Error{Kind: NotJSON, Text: "got an HTML page (" + statusText(status) + ") where JSON was expected; a proxy or login page may be in the way"}
 	}
-	return nil, &Error{Kind: NotJSON, Text: "the reply (" + statusText(status) + ") is not JSON-RPC; check that this is a CometBFT RPC address"}
+	return nil, &Error{Kind: NotJSON, Text: "the reply (" + statusText(status) + ") is not JSON-RPC; " + portAdvice}
 }
 
 // gatekeeperError reads the statuses by which a proxy turns a client away, whatever the body says.

@@ -34,7 +34,8 @@ func (c *Client) Subscribe(ctx context.Context, queries ...string) (*Stream, err
 	if err != nil {
 		return nil, err
 	}
-	s := &Stream{client: c, socket: socket, unhook: context.AfterFunc(ctx, func() { socket.Close() })}
+	s := &Stream{client: c, socket: socket}
+	s.unhook = context.AfterFunc(ctx, s.hangUp)
 	socket.SetReadLimit(largestEvent)
 	pong := socket.PingHandler()
 	socket.SetPingHandler(func(data string) error {
@@ -62,20 +63,23 @@ func (c *Client) dial(ctx context.Context) (*websocket.Conn, error) {
 	// The dialer heeds a context's deadline during the handshake, but not its cancellation.
 	dialed := make(chan struct{})
 	defer close(dialed)
+	var capped *cappedConn
 	dialer := websocket.Dialer{
 		Proxy: c.transport.Proxy, TLSClientConfig: c.transport.TLSClientConfig, HandshakeTimeout: c.options.Timeout,
 		NetDialContext: func(handshake context.Context, network, address string) (net.Conn, error) {
 			conn, err := new(net.Dialer).DialContext(handshake, network, address)
-			if err == nil {
-				go func() {
-					select {
-					case <-ctx.Done():
-						conn.Close()
-					case <-dialed:
-					}
-				}()
+			if err != nil {
+				return nil, err
 			}
-			return conn, err
+			go func() {
+				select {
+				case <-ctx.Done():
+					conn.Close()
+				case <-dialed:
+				}
+			}()
+			capped = &cappedConn{Conn: conn, left: largestHeader}
+			return capped, nil
 		},
 	}
 	socket, response, err := dialer.DialContext(ctx, target.String(), c.address.header())
@@ -84,6 +88,7 @@ func (c *Client) dial(ctx context.Context) (*websocket.Conn, error) {
 	}
 	switch {
 	case err == nil:
+		capped.lift()
 		return socket, nil
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
@@ -91,6 +96,9 @@ func (c *Client) dial(ctx context.Context) (*websocket.Conn, error) {
 		return nil, c.sign(transportError(err, c.options.Timeout), streamRoute)
 	}
 	failure := gatekeeperError(response)
+	if failure == nil && response.StatusCode > http.StatusNotImplemented { // the node may be back in a moment
+		failure = &Error{Kind: Unreachable, Text: statusText(response.StatusCode) + " from a gateway in front of the node"}
+	}
 	if failure == nil {
 		failure = &Error{Kind: NoRoute, Text: "no WebSocket is served (" + statusText(response.StatusCode) + ")"}
 	}
@@ -130,5 +138,12 @@ func (s *Stream) Next() (Event, error) {
 // Close ends the stream and interrupts Next.
 func (s *Stream) Close() {
 	s.unhook()
+	s.hangUp()
+}
+
+// hangUp says goodbye, or the node logs an error.
+func (s *Stream) hangUp() {
+	goodbye := websocket.FormatCloseMessage(websocket.CloseNormalClosure, "")
+	_ = s.socket.WriteControl(websocket.CloseMessage, goodbye, time.Now().Add(time.Second)) // the socket may be broken
 	s.socket.Close()
 }
