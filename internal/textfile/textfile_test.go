@@ -1,0 +1,36 @@
+package textfile
+
+import (
+	"bytes"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+func TestEachEncodingGivesTheSameText(t *testing.T) {
+	const want = "address,name\r\n1,Zoë 🚀\r\n"
+	for _, e := range append(append([]encoding.Encoding{unicode.UTF8BOM, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
+		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)}, unicode.All...), utf32.All...) {
+		saved, _ := e.NewEncoder().Bytes([]byte(want))
+		streamed, err := io.ReadAll(NewReader(bytes.NewReader(saved)))
+		if got := Decode(saved); string(got) != want || string(streamed) != want || err != nil {
+			t.Errorf("%v: got %q and %q, %v", e, got, streamed, err)
+		}
+	}
+}
+
+func TestReadRefusesALargeFile(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "large")
+	if err := os.WriteFile(path, make([]byte, 2049), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Read(path, 2048); err == nil || !strings.Contains(err.Error(), "limit of 2 KiB") {
+		t.Errorf("got %v", err)
+	}
+}
