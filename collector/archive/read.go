@@ -15,10 +15,14 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
+	"github.com/inquest-bft/inquest/internal/textfile"
 )
 
-// maxLine allows for a height of a million votes.
-const maxLine = 512 << 20
+// Limits of a line, which allow for a height of 1,000 rounds of 180 validators.
+const (
+	maxLine    = 256 << 20
+	maxEntries = 2_000_000
+)
 
 // Sniff reports whether head is the start of an uncompressed archive, of any version.
 func Sniff(head []byte) bool { return bytes.HasPrefix(head, []byte(`{"type":"`+Type+`"`)) }
@@ -48,6 +52,9 @@ func (s Source) Collect(deliver collector.Sink) error {
 	}
 	r := reader{origin: s.Origin}
 	for number := 2; lines.Scan(); number++ {
+		if err := textfile.CheckEntries(lines.Bytes(), maxEntries); err != nil {
+			return FormatError(fmt.Sprintf("line %d of the archive: %v", number, err))
+		}
 		batches, err := r.decode(lines.Bytes())
 		if err != nil {
 			return cmp.Or(lines.Err(), error(FormatError(fmt.Sprintf("line %d of the archive is damaged (%v); copy it again", number, err))))
@@ -57,6 +64,9 @@ func (s Source) Collect(deliver collector.Sink) error {
 				return err
 			}
 		}
+	}
+	if errors.Is(lines.Err(), bufio.ErrTooLong) {
+		return FormatError(fmt.Sprintf("a line of the archive is past the limit of %d MiB", maxLine>>20))
 	}
 	if lines.Err() == nil && !r.ended {
 		return FormatError("the archive is cut off; copy it again")

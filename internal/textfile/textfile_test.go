@@ -34,3 +34,13 @@ func TestReadRefusesALargeFile(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestOnlyTheEntriesOfListsCount(t *testing.T) {
+	for json, entries := range map[string]int{
+		`[0,0,0]`: 3, `{"a":[{"b":1,"c":2},[1,2]],"d":3,"e":4}`: 4, `["a,b\",[c","\\",1]`: 3, `]],[1,2`: 2,
+	} {
+		if CheckEntries([]byte(json), entries) != nil || CheckEntries([]byte(json), entries-1) == nil {
+			t.Errorf("%s does not have %d entries", json, entries)
+		}
+	}
+}
