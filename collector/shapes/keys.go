@@ -128,6 +128,8 @@ var keys = map[string]sparse.Key{
 
 	// Other spellings.
 	"@type": kType, "extendedsignatures": kSignatures, "partsetheader": kParts, "votingpower": kPower,
+	// Proto JSON wraps each piece of a block's evidence in its kind.
+	"duplicatevoteevidence": kEvidence, "lightclientattackevidence": kEvidence,
 }
 
 // Key implements sparse.Handler.

@@ -88,6 +88,9 @@ var (
 	curlFailed = regexp.MustCompile(`(?m)^curl: \(\d+\)`)
 	emptyReply = regexp.MustCompile(`"result"\s*:\s*(null|\{\s*\})`)
 	emptyValue = regexp.MustCompile(`^\s*((null|\{\s*\}|\[\s*\])\s*)+$`)
+	yamlReply  = regexp.MustCompile(`(?m)^(block|block_height|block_id|header|pagination|validators):`)
+	quotedJSON = regexp.MustCompile(`\{\\"(jsonrpc|result|signed_header|block_height)\\"`)
+	pythonDict = regexp.MustCompile(`\{'\w+': `)
 	psObject   = regexp.MustCompile(`"@\{|(?m)^StatusCode\s+: \d+`)
 )
 
@@ -106,6 +109,8 @@ func (d *decoder) diagnose(head []byte) string {
 		return "PowerShell's summary of a reply, not the reply; save it with curl.exe -o FILE or with -OutFile"
 	case bytes.Contains(head, []byte("\x1b[")) && bytes.ContainsRune(head, '{'):
 		return "text with terminal colour codes in it; save it again without colour, as with jq -M"
+	case quotedJSON.Match(head):
+		return "a reply that is quoted inside a JSON string; take it out with jq -r"
 	case d.problems.count > 0:
 		return d.problems.summary()
 	case httpFailed.Match(head):
@@ -120,6 +125,10 @@ func (d *decoder) diagnose(head []byte) string {
 		return "empty JSON: only {}, [] or null"
 	case emptyReply.Match(head):
 		return "a reply with an empty result"
+	case yamlReply.Match(head):
+		return "a reply in YAML; run the query again with --output json"
+	case pythonDict.Match(head):
+		return "a reply as Python prints it, which is not JSON; write it with json.dump"
 	case d.signs.documents > 0:
 		return "JSON with no vote, commit, block, evidence, validator or genesis in it"
 	}

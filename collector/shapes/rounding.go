@@ -8,16 +8,19 @@ import (
 	"github.com/inquest-bft/inquest/collector"
 )
 
-// Times are signed to the nanosecond. JavaScript keeps milliseconds, and Python and most databases microseconds. Votes
-// that went through them would all look forged, so they are left out where the header beside them gives the cause away.
+// Times are signed to the nanosecond. JavaScript keeps milliseconds, Python and most databases microseconds, and
+// PowerShell ticks. Votes that went through them would all look forged, so they are left out where the header beside
+// them gives the cause away.
 
-// precision is what is known of an input's microsecond times. Finding out is slow, so it is done once.
+const tick = 100 * time.Nanosecond
+
+// precision is what is known of an input's times that are whole ticks. Finding out is slow, so it is done once.
 type precision uint8
 
 const (
 	untried precision = iota
 	native
-	cutToMicroseconds
+	cut
 )
 
 var errRoundedTimes = errors.New("a tool has rounded its times, which are signed to the nanosecond; " + saveAgain)
@@ -32,7 +35,7 @@ func (d *decoder) dropIfRounded(before *collector.Batch, header *chain.Header, n
 	votes := d.batch.Votes[len(before.Votes):]
 	switch {
 	case allWhole(time.Millisecond, header, votes):
-	case allWhole(time.Microsecond, header, votes) && d.wasCut(header, named):
+	case allWhole(tick, header, votes) && d.wasCut(header, named):
 	default:
 		return false
 	}
@@ -50,7 +53,7 @@ func allWhole(unit time.Duration, header *chain.Header, votes []chain.Vote) bool
 	return header.Time().Nanosecond()%int(unit) == 0
 }
 
-// wasCut looks for the lost digits, since some nodes' clocks really tick in microseconds.
+// wasCut looks for the lost digits, since some nodes' clocks really are that coarse.
 func (d *decoder) wasCut(header *chain.Header, named chain.Hash) bool {
 	if d.precision == untried {
 		d.precision = native
@@ -58,9 +61,9 @@ func (d *decoder) wasCut(header *chain.Header, named chain.Hash) bool {
 		for lost := -time.Microsecond / 2; lost < time.Microsecond && d.precision == native; lost++ {
 			p.Time = header.Time().Add(lost)
 			if restored, err := chain.NewHeader(p); err == nil && restored.Hash() == named {
-				d.precision = cutToMicroseconds
+				d.precision = cut
 			}
 		}
 	}
-	return d.precision == cutToMicroseconds
+	return d.precision == cut
 }

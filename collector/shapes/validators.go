@@ -160,7 +160,11 @@ func (d *decoder) addLooseValidator(v sparse.Value) {
 	}
 }
 
+// addLooseValidators makes no set of an input with a fault: they may be what is left of a reply that was cut.
 func (d *decoder) addLooseValidators() {
+	if d.problems.count > 0 {
+		return
+	}
 	list := collector.ValidatorList{Total: len(d.loose.Validators), Validators: d.loose.Validators}
 	_ = wire.AddList(&d.batch, list) // Nothing said that they were one set.
 }

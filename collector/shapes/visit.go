@@ -1,8 +1,12 @@
 package shapes
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 
+	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/internal/sparse"
 	"github.com/inquest-bft/inquest/collector/internal/wire"
 	"github.com/inquest-bft/inquest/internal/spelling"
@@ -16,6 +20,9 @@ func (d *decoder) visitDocument(v sparse.Value) {
 		d.problems.add(0, errorReply(v.Get(kError)))
 	case v.Has(kCode) && v.Has(kMessage) && !v.Get(kCode).Is("0") && v.Len() <= 3:
 		d.problems.add(0, errorReply(v))
+	case bytes.HasPrefix(v.Get(kType).Text(), []byte("inquest/")):
+		d.batch = collector.Batch{} // Its parts may look like messages.
+		d.problems.add(0, ownFile(string(v.Get(kType).Text())))
 	case isValidator(v) && !v.Has(kPrivKey):
 		d.addLooseValidator(v)
 	default:
@@ -123,4 +130,15 @@ func errorReply(v sparse.Value) error {
 		said += ": " + string(data)
 	}
 	return fmt.Errorf("a saved error reply, which says %.*q", longest, said)
+}
+
+// ownFile says why one of Inquest's own files is not read here. Those that are sources have their own decoders.
+func ownFile(kind string) error {
+	switch kind {
+	case "inquest/proof":
+		return errors.New("a proof file, which is not a source; check it with 'inquest verify'")
+	case chain.TestimonyType, "inquest/archive":
+		return fmt.Errorf("an %s file that was reformatted or joined with other text; give it as it was written", kind)
+	}
+	return fmt.Errorf("one of Inquest's own files (%.40q), which is not a source", kind)
 }

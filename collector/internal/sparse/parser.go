@@ -78,8 +78,9 @@ func (p *Parser) Parse(r io.Reader, handler Handler) error {
 		}
 		p.truncate(0, 0)
 		p.element(0, 0, true)
-		// A brace in the middle of a shell prompt or a log line promises nothing.
-		if p.fault != "" && p.err == nil && !midLine {
+		// A brace in the middle of a shell prompt or a log line promises nothing, unless known fields followed it.
+		const convincing = 8
+		if p.fault != "" && p.err == nil && (!midLine || len(p.nodes) >= convincing) {
 			handler.Broken(p.line, p.fault)
 		}
 		p.fault = ""

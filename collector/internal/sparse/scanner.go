@@ -121,11 +121,16 @@ func (s *scanner) text() []byte {
 
 func (s *scanner) escape() rune {
 	if first, ok := s.codeUnit(); ok {
-		if utf16.IsSurrogate(first) {
-			second, _ := s.codeUnit()
-			return utf16.DecodeRune(first, second)
+		s.at += codeUnitSize
+		if !utf16.IsSurrogate(first) {
+			return first
 		}
-		return first
+		second, _ := s.codeUnit()
+		pair := utf16.DecodeRune(first, second)
+		if pair != utf8.RuneError {
+			s.at += codeUnitSize
+		}
+		return pair
 	}
 	s.at++
 	if s.need(1) {
@@ -138,17 +143,15 @@ func (s *scanner) escape() rune {
 	return 0
 }
 
-// codeUnit takes an escape of the form \uXXXX, if one is here.
+const codeUnitSize = len(`\uXXXX`)
+
+// codeUnit looks at an escape of the form \uXXXX, if one is here.
 func (s *scanner) codeUnit() (rune, bool) {
-	if !s.need(6) || s.window[s.at] != '\\' || s.window[s.at+1] != 'u' {
+	if !s.need(codeUnitSize) || s.window[s.at] != '\\' || s.window[s.at+1] != 'u' {
 		return 0, false
 	}
-	unit, err := strconv.ParseUint(string(s.window[s.at+2:s.at+6]), 16, 16)
-	if err != nil {
-		return 0, false
-	}
-	s.at += 6
-	return rune(unit), true
+	unit, err := strconv.ParseUint(string(s.window[s.at+2:s.at+codeUnitSize]), 16, 16)
+	return rune(unit), err == nil
 }
 
 // word takes a number, true, false or null.
