@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"path"
 	"strings"
@@ -24,6 +25,7 @@ const (
 	baseAllowance = 256 << 20
 	maxExpansion  = 200
 	maxWindow     = 128 << 20 // as for the zstd command
+	maxZipIndex   = 64 << 20  // It is held in memory, at up to five times its size.
 )
 
 // packing is a format of compression or of archives.
@@ -128,7 +130,10 @@ func (r *reading) readZip(name string, in, original io.Reader, depth int) error 
 		if err != nil {
 			return fmt.Errorf("a zip inside a stream needs a temporary file: %s", err.Error())
 		}
-		defer os.Remove(spool.Name())
+		// Where the system allows it the name goes at once, so that an interrupt leaves nothing behind.
+		if os.Remove(spool.Name()) != nil {
+			defer os.Remove(spool.Name())
+		}
 		defer spool.Close()
 		if _, err := io.Copy(spool, in); err != nil {
 			return err
@@ -142,7 +147,12 @@ func (r *reading) readZip(name string, in, original io.Reader, depth int) error 
 	if onDisk {
 		r.packed = info.Size()
 	}
-	members, err := zip.NewReader(file, info.Size())
+	index := &rationed{ReaderAt: file, left: maxZipIndex}
+	members, err := zip.NewReader(index, info.Size())
+	if index.left < 0 {
+		return unusable(fmt.Sprintf("the zip archive's index is past the limit of %d MiB; unpack it first", maxZipIndex>>20))
+	}
+	index.left = math.MaxInt64
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
 		return unusable("a zip archive that is cut off or damaged; copy it again")
 	}
@@ -160,6 +170,19 @@ func (r *reading) readZip(name string, in, original io.Reader, depth int) error 
 		}
 	}
 	return a.finish()
+}
+
+// rationed fails once it has been asked for more than is left.
+type rationed struct {
+	io.ReaderAt
+	left int64
+}
+
+func (r *rationed) ReadAt(p []byte, offset int64) (int, error) {
+	if r.left -= int64(len(p)); r.left < 0 {
+		return 0, io.ErrUnexpectedEOF
+	}
+	return r.ReaderAt.ReadAt(p, offset)
 }
 
 func zipOpener(member *zip.File) func() (io.ReadCloser, error) {

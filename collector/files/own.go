@@ -4,23 +4,31 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
+	"regexp"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
+	"github.com/inquest-bft/inquest/internal/textfile"
 )
 
-// maxOwn bounds Inquest's own files, which are decoded whole.
-const maxOwn = 64 << 20
+// Limits of Inquest's own files, which are decoded whole.
+const (
+	maxOwn        = 64 << 20
+	maxOwnEntries = 250_000
+)
 
 // ownFormats decode Inquest's own files, by the "type" of their JSON object.
 var ownFormats = map[string]func(object []byte) (collector.Batch, error){
 	chain.TestimonyType: decodeTestimony,
 }
 
-// mayBeOwn looks where the type stands as Inquest writes it, or after jq has sorted the fields.
+var testimonyMark = regexp.MustCompile(`"type":\s*"` + chain.TestimonyType + `"`)
+
+// mayBeOwn allows for a tool that has moved the type behind other fields, or escaped its slash.
 func mayBeOwn(head []byte) bool {
-	return bytes.Contains(head[:min(len(head), 2048)], []byte(`"inquest/`))
+	return bytes.Contains(head, []byte(`inquest/`)) || bytes.Contains(head, []byte(`inquest\/`))
 }
 
 // decodeOwn decodes a run of Inquest's own objects. It returns nothing if the text begins with anything else.
@@ -37,10 +45,15 @@ func decodeOwn(text []byte) ([]collector.Batch, error) {
 		}
 		decode := ownFormats[mark.Type]
 		switch {
+		case errors.Is(err, io.ErrUnexpectedEOF) && len(text) >= maxOwn && testimonyMark.Match(text[:headSize]):
+			return batches, unusable(fmt.Sprintf("testimony past the limit of %d MiB", maxOwn>>20))
 		case decode == nil && (len(batches) == 0 || errors.Is(err, io.EOF)):
 			return batches, nil
 		case decode == nil:
 			return batches, unusable("other text follows the testimony; keep each in a file of its own")
+		}
+		if err := textfile.CheckEntries(object, maxOwnEntries); err != nil {
+			return batches, unusable(err.Error())
 		}
 		batch, err := decode(object)
 		if err != nil {

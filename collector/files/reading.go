@@ -22,6 +22,8 @@ const (
 	// headSize reaches past a block part, so that a log which starts inside one still shows that it is binary.
 	headSize    = 128 << 10
 	maxProtobuf = 32 << 20
+
+	byteOrderMark = "\uFEFF"
 )
 
 var buffers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, wal.SniffSize) }}
@@ -132,8 +134,9 @@ const openingSize = 512
 
 func isPlainText(head []byte) bool { return bytes.IndexByte(head, 0) < 0 && isMostlyText(head) }
 
-// isMostlyText allows for a code page, for colour codes, and for zeros that a crash left further on.
+// isMostlyText allows for a code page, for colour codes, and for zeros that a crash or a log's rotation left.
 func isMostlyText(head []byte) bool {
+	head = bytes.TrimLeft(head, "\x00")
 	opening := head[:min(len(head), openingSize)]
 	if bytes.ContainsFunc(opening, func(c rune) bool { return c < '\a' || c > '\r' && c < 0x1A }) {
 		return false
@@ -142,6 +145,9 @@ func isMostlyText(head []byte) bool {
 }
 
 func (r *reading) readText(name string, in *bufio.Reader) error {
+	if first, _ := in.Peek(len(byteOrderMark)); string(first) == byteOrderMark {
+		_, _ = in.Discard(len(first)) // It has been peeked at.
+	}
 	text := io.Reader(in)
 	if head, _ := in.Peek(headSize); saved.Sniff(head) {
 		return saved.Source{Origin: name, Lines: in}.Collect(r.send)
@@ -150,7 +156,7 @@ func (r *reading) readText(name string, in *bufio.Reader) error {
 		if err != nil {
 			return err
 		}
-		if batches, err := decodeOwn(textfile.Decode(data)); len(batches) > 0 || err != nil {
+		if batches, err := decodeOwn(data); len(batches) > 0 || err != nil {
 			for _, b := range batches {
 				b.Origin = name
 				_ = r.send(b) // See err.
@@ -159,18 +165,10 @@ func (r *reading) readText(name string, in *bufio.Reader) error {
 		}
 		text = io.MultiReader(bytes.NewReader(data), in)
 	}
-	return shapes.Read(withoutMark(text, in), func(b collector.Batch) error {
+	return shapes.Read(text, func(b collector.Batch) error {
 		b.Origin = name
 		return r.send(b)
 	})
-}
-
-// withoutMark spares plain UTF-8, which is nearly every file, a second buffer.
-func withoutMark(text io.Reader, in *bufio.Reader) io.Reader {
-	if first, _ := in.Peek(1); text == io.Reader(in) && len(first) == 1 && first[0] < utf8.RuneSelf {
-		return text
-	}
-	return textfile.NewReader(text)
 }
 
 func (r *reading) readProtobuf(name string, in *bufio.Reader) error {
