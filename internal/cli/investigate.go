@@ -15,6 +15,7 @@ import (
 	"github.com/inquest-bft/inquest/collector/rpc"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/names"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 )
 
@@ -22,6 +23,7 @@ import (
 type inquiryFlags struct {
 	rules    string
 	trust    []string
+	names    []string
 	chainID  string
 	from, to int64
 	rate     float64
@@ -33,6 +35,7 @@ func (f *inquiryFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.rules, "rules", string(consensus.Auto), "the chain's locking `rules`: auto, classic (CometBFT 0.34 to 0.40), paper (1.x) or spec")
 	flags.StringArrayVar(&f.trust, "trust", nil, "trust the headers in `PATH|HEIGHT:HASH` and their ancestors (may be repeated)")
+	flags.StringArrayVar(&f.names, "names", nil, "label validators from a CSV or JSON `FILE` of address, name, operator and provider (may be repeated)")
 	flags.StringVar(&f.chainID, "chain-id", "", "the chain `ID` for WALs and vote events, which name none")
 	flags.Int64Var(&f.from, "from", 0, "the first `height` to judge")
 	flags.Int64Var(&f.to, "to", 0, "the last `height` to judge")
@@ -52,7 +55,8 @@ func (f *inquiryFlags) options() (pipeline.Options, error) {
 	case len(f.chainID) > cmttypes.MaxChainIDLen:
 		return pipeline.Options{}, fmt.Errorf("--chain-id has %d bytes, and no chain ID has more than %d", len(f.chainID), cmttypes.MaxChainIDLen)
 	}
-	return pipeline.Options{Options: detect.Options{Rules: rules}, ChainID: f.chainID, From: f.from, To: f.to, Observe: f.observe}, nil
+	labels, err := names.Read(f.names...)
+	return pipeline.Options{Options: detect.Options{Rules: rules}, ChainID: f.chainID, From: f.from, To: f.to, Labels: labels, Observe: f.observe}, err
 }
 
 // investigate collects from sources and judges what they hold. The caller closes the investigation.
@@ -76,6 +80,8 @@ func investigate(cmd *cobra.Command, sources []string, flags *inquiryFlags) (*pi
 	if err != nil {
 		return nil, errors.Join(err, investigation.Close())
 	}
+	bar.clear()
+	warnOfUnusedNames(cmd.ErrOrStderr(), options.Labels, investigation.Cases())
 	return investigation, nil
 }
 

@@ -100,6 +100,9 @@ func (t *table) rows() ([]row, error) {
 				rows = append(rows, r)
 			}
 		}
+		if len(rows) > maxRows {
+			return nil, errTooManyRows
+		}
 		var err error
 		if cells, err = t.in.Read(); errors.Is(err, io.EOF) {
 			return rows, nil

@@ -8,11 +8,16 @@ import (
 	"io"
 	"maps"
 	"slices"
+
+	"github.com/inquest-bft/inquest/internal/textfile"
 )
 
 // jsonRows finds the entries in one document or several: objects with the same fields as a table's columns, or fields
 // whose name is an address.
 func jsonRows(data []byte) ([]row, error) {
+	if err := textfile.CheckEntries(data, maxRows); err != nil {
+		return nil, err
+	}
 	var found entries
 	for documents := json.NewDecoder(bytes.NewReader(data)); ; {
 		var document json.RawMessage
@@ -27,7 +32,9 @@ func jsonRows(data []byte) ([]row, error) {
 			}
 			return nil, fmt.Errorf("the JSON is broken at line %d", 1+bytes.Count(data[:at], []byte("\n")))
 		}
-		found.search(document, 0)
+		if found.search(document, 0); len(found) > maxRows {
+			return nil, errTooManyRows
+		}
 	}
 }
 

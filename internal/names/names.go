@@ -19,22 +19,27 @@ import (
 const (
 	maxFile = 16 << 20
 	maxCell = 256
+	maxRows = 100_000
 )
 
-// Read returns the labels in a file of names, one for each validator. Its errors name the line, and quote none of it.
-func Read(path string) ([]chain.Label, error) {
-	data, err := textfile.Read(path, maxFile)
-	if err != nil {
-		return nil, fmt.Errorf("the file of names: %w", err)
+var errTooManyRows = fmt.Errorf("it has more than the limit of %d entries", maxRows)
+
+// Read returns the labels in files of names, one for each validator. Its errors name the line, and quote none of it.
+func Read(paths ...string) ([]chain.Label, error) {
+	var all register
+	for _, path := range paths {
+		data, err := textfile.Read(path, maxFile)
+		if err != nil {
+			return nil, fmt.Errorf("the file of names: %w", err)
+		}
+		if err := all.addFile(path, data); err != nil {
+			return nil, fmt.Errorf("the file of names %s: %w", path, err)
+		}
 	}
-	labels, err := parse(data)
-	if err != nil {
-		return nil, fmt.Errorf("the file of names %s: %w", path, err)
-	}
-	return labels, nil
+	return all.withProvidersNames(), nil
 }
 
-func parse(data []byte) ([]chain.Label, error) {
+func parse(data []byte) ([]row, error) {
 	if err := checkText(data); err != nil {
 		return nil, err
 	}
@@ -43,13 +48,10 @@ func parse(data []byte) ([]chain.Label, error) {
 		read = jsonRows
 	}
 	rows, err := read(data)
-	if err != nil {
-		return nil, err
+	if err == nil && len(rows) == 0 {
+		err = errors.New("it names no validator; give each an address and a name")
 	}
-	if len(rows) == 0 {
-		return nil, errors.New("it names no validator; give each an address and a name")
-	}
-	return labelsOf(rows)
+	return rows, err
 }
 
 func checkText(data []byte) error {
@@ -84,7 +86,7 @@ var headings = map[string]column{
 	"valcons": address, "hexaddress": address, "consumeraddress": address,
 	"key": key, "pubkey": key, "publickey": key, "consensuskey": key, "consensuspubkey": key, "consumerkey": key,
 	"name": name, "moniker": name, "validatorname": name,
-	"operator": operator, "operatoraddress": operator, "valoper": operator,
+	"operator": operator, "operatoraddress": operator, "valoper": operator, "provideroperatoraddress": operator,
 	"provider": provider, "provideraddress": provider, "providervalidator": provider,
 }
 
@@ -158,30 +160,4 @@ func identify(cell string) (chain.Address, error) {
 		err = errors.New("a spreadsheet has rounded it as a number; format the column as text and paste it again")
 	}
 	return address, err
-}
-
-func labelsOf(rows []row) ([]chain.Label, error) {
-	var labels []chain.Label
-	var places []string
-	index := map[chain.Address]int{}
-	for _, r := range rows {
-		label, err := r.label()
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", r.place, err)
-		}
-		if i, twice := index[label.Validator]; !twice {
-			index[label.Validator] = len(labels)
-			labels, places = append(labels, label), append(places, r.place)
-		} else if labels[i] != label {
-			return nil, fmt.Errorf("%s and %s say different things of validator %s; keep one", places[i], r.place, label.Validator)
-		}
-	}
-	// A consumer chain's key goes by its provider validator's name, unless it has its own.
-	for i := range labels {
-		if at, listed := index[labels[i].Provider]; listed && labels[i].Provider != (chain.Address{}) {
-			labels[i].Name = cmp.Or(labels[i].Name, labels[at].Name)
-			labels[i].Operator = cmp.Or(labels[i].Operator, labels[at].Operator)
-		}
-	}
-	return labels, nil
 }

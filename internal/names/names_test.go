@@ -100,8 +100,9 @@ func FuzzParse(f *testing.F) {
 		f.Add([]byte(strings.NewReplacer("$A", a.String(), "$a", b.String()).Replace(content)))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if labels, err := parse(data); (err == nil) == (len(labels) == 0) {
-			t.Errorf("%d labels with error %v", len(labels), err)
+		var all register
+		if err := all.addFile("names", data); err == nil && len(all.withProvidersNames()) == 0 {
+			t.Error("no label and no error")
 		}
 	})
 }

@@ -109,6 +109,7 @@ func (p *page) party(c Chain, party party) {
 	}
 	p.blank()
 	p.line(2, strong, title)
+	p.aliases(c.label(party.validator))
 	for _, f := range party.findings {
 		// The explanation stands alone elsewhere; here its subject is the line above.
 		_, deed, _ := strings.Cut(f.Explanation, party.validator.String()+" ")

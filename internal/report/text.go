@@ -184,11 +184,28 @@ func sourceList(sources []string) string {
 
 // name writes a validator as people know it. The address is always there, since a name is only a label.
 func (c Chain) name(address chain.Address) string {
-	i, found := slices.BinarySearchFunc(c.Names, address, func(n Name, a chain.Address) int { return n.Validator.Compare(a) })
-	if !found || c.Names[i].Name == "" {
-		return address.String()
+	if name := c.label(address).Name; name != "" {
+		return fmt.Sprintf("%s (%s)", address, name)
 	}
-	return fmt.Sprintf("%s (%s)", address, c.Names[i].Name)
+	return address.String()
+}
+
+func (c Chain) label(address chain.Address) Name {
+	i, found := slices.BinarySearchFunc(c.Names, address, func(n Name, a chain.Address) int { return n.Validator.Compare(a) })
+	if !found {
+		return Name{}
+	}
+	return c.Names[i]
+}
+
+// aliases writes a validator's other addresses, which no signature ties to its key.
+func (p *page) aliases(n Name) {
+	if n.Operator != "" {
+		p.line(4, faint, "labelled as operator "+n.Operator)
+	}
+	if n.Provider != nil {
+		p.line(4, faint, fmt.Sprintf("labelled as validator %s of the provider chain", n.Provider))
+	}
 }
 
 func (c Chain) list(validators []chain.Address) string {
