@@ -34,12 +34,15 @@ type failures struct {
 	unattributed tally
 	keyless      tally
 	unsupported  map[chain.KeyType]*tally
+	// coarse counts the votes that verified although their times look rounded, as they do where clocks are coarse.
+	coarse int64
 }
 
 type tally struct {
 	count    int64
 	from, to int64
 	signers  map[chain.Address]bool
+	times    precision
 }
 
 // add takes heights in rising order.
@@ -74,6 +77,9 @@ func (v *Investigation) count(s *sifted) {
 		switch o.status {
 		case Verified:
 			d.counts.Verified++
+			if isCoarse(vote.Time) {
+				d.failures.coarse++
+			}
 		case Rejected:
 			d.counts.Rejected++
 			rejected[fingerprint(vote)] = d
@@ -95,7 +101,9 @@ func (v *Investigation) count(s *sifted) {
 		for p, vote := range v.spooledVotes(s.height) {
 			if key := (copyFrom{fingerprint(vote), p.origin}); rejected[key.vote] != nil && !counted[key] {
 				counted[key] = true
-				tallyOf(&rejected[key.vote].failures.rejected, v.origins[p.origin]).add(s.height)
+				t := tallyOf(&rejected[key.vote].failures.rejected, v.origins[p.origin])
+				t.add(s.height)
+				t.times.add(vote.Time)
 			}
 		}
 	}
@@ -122,8 +130,12 @@ func (f *failures) notes(chainID string, counts Counts) (notices, gaps []detect.
 		return nil, gaps
 	}
 	if counts.Rejected > 0 && counts.Verified == 0 {
+		causes := fmt.Sprintf("Either the ID is wrong (pass --chain-id), or %v", chain.ErrUnsupported)
+		if slices.ContainsFunc(slices.Collect(maps.Values(f.rejected)), f.looksRounded) {
+			causes = fmt.Sprintf("%s. If not, the ID is wrong (pass --chain-id), or %v", roundedTimes, chain.ErrUnsupported)
+		}
 		gaps = append(gaps, detect.Note{Kind: NothingVerifies, Message: fmt.Sprintf("none of the %s with a key at hand verifies under "+
-			"this chain ID. Either the ID is wrong (pass --chain-id), or %v", text.Count(counts.Rejected, "vote"), chain.ErrUnsupported)})
+			"this chain ID. %s", text.Count(counts.Rejected, "vote"), causes)})
 	} else {
 		notices = f.rejections()
 	}
@@ -148,8 +160,11 @@ func (f *failures) rejections() []detect.Note {
 	sources := slices.Sorted(maps.Keys(f.rejected))
 	for _, source := range sources[:min(len(sources), maxSourcesNamed)] {
 		t := f.rejected[source]
-		notices = append(notices, t.note(RejectedVotes, source, fmt.Sprintf("the signature fails on %s. That counts against this "+
-			"source or a peer of it, never against the validator named", text.Count(t.count, "vote"))))
+		meaning := "That counts against this source or a peer of it, never against the validator named"
+		if f.looksRounded(t) {
+			meaning = roundedTimes
+		}
+		notices = append(notices, t.note(RejectedVotes, source, fmt.Sprintf("the signature fails on %s. %s", text.Count(t.count, "vote"), meaning)))
 	}
 	if more := len(sources) - maxSourcesNamed; more > 0 {
 		notices = append(notices, detect.Note{Kind: RejectedVotes, Message: fmt.Sprintf("signatures fail in %s too", text.Count(more, "other source"))})
