@@ -2,6 +2,7 @@ package testnet
 
 import (
 	"crypto/sha256"
+	"testing"
 
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	"github.com/cometbft/cometbft/types"
@@ -28,16 +29,25 @@ func (n *Network) Set(height int64) *types.ValidatorSet {
 // Vote signs any vote with a validator's key, with no regard for what it has signed before.
 func (n *Network) Vote(v Validator, kind cmtproto.SignedMsgType, height int64, round int32, block types.BlockID) *types.Vote {
 	n.t.Helper()
-	index, _ := n.Set(height).GetByAddress(v.Address())
-	vote := &types.Vote{
-		Type: kind, Height: height, Round: round, BlockID: block, Timestamp: cmttime.Now(),
-		ValidatorAddress: v.Address(), ValidatorIndex: index,
-	}
-	vote.Signature = n.sign(v, types.VoteSignBytes(n.ChainID, vote.ToProto()))
+	vote := &types.Vote{Type: kind, Height: height, Round: round, BlockID: block}
+	v.Sign(n.t, n.ChainID, n.Set(height), vote)
 	if n.extensions && kind == cmtproto.PrecommitType && !block.IsZero() {
-		vote.ExtensionSignature = n.sign(v, types.VoteExtensionSignBytes(n.ChainID, vote.ToProto()))
+		vote.ExtensionSignature = v.signature(n.t, types.VoteExtensionSignBytes(n.ChainID, vote.ToProto()))
 	}
 	return vote
+}
+
+// Sign makes a vote the validator's own, dated now.
+func (v Validator) Sign(t testing.TB, chainID string, set *types.ValidatorSet, vote *types.Vote) {
+	vote.ValidatorIndex, _ = set.GetByAddress(v.Address())
+	vote.ValidatorAddress, vote.Timestamp = v.Address(), cmttime.Now()
+	vote.Signature = v.signature(t, types.VoteSignBytes(chainID, vote.ToProto()))
+}
+
+func (v Validator) signature(t testing.TB, message []byte) []byte {
+	signature, err := v.Key.Sign(message)
+	check(t, err)
+	return signature
 }
 
 // LightBlock returns the chain's own header, canonical commit and set at a height, waiting for them if need be.
@@ -52,36 +62,34 @@ func (n *Network) LightBlock(height int64) *types.LightBlock {
 	}
 }
 
-// Forge changes the chain's header at a height and has the signers commit the result in a round. If change leaves
-// ValidatorsHash alone, the block keeps the chain's set and the others are absent from its commit. If it sets the hash
-// to nil, the signers become the whole set, as in a lunatic attack.
+// Forge is ForgeBlock on the chain's own block at a height.
 func (n *Network) Forge(height int64, round int32, change func(*types.Header), signers ...Validator) *types.LightBlock {
 	n.t.Helper()
-	forged := n.LightBlock(height)
-	change(forged.Header)
-	if forged.ValidatorsHash == nil {
+	return ForgeBlock(n.t, n.LightBlock(height), round, change, signers...)
+}
+
+// ForgeBlock changes a block's header and has the signers commit the result in a round. If change leaves ValidatorsHash
+// alone, the block keeps its set and the others are absent from its commit. If it sets the hash to nil, the signers
+// become the whole set, as in a lunatic attack.
+func ForgeBlock(t testing.TB, genuine *types.LightBlock, round int32, change func(*types.Header), signers ...Validator) *types.LightBlock {
+	header, set := *genuine.Header, genuine.ValidatorSet
+	if change(&header); header.ValidatorsHash == nil {
 		var members []*types.Validator
 		for _, v := range signers {
 			members = append(members, types.NewValidator(v.Key.PubKey(), v.Power))
 		}
-		forged.ValidatorSet = types.NewValidatorSet(members)
-		forged.ValidatorsHash = forged.ValidatorSet.Hash()
+		set = types.NewValidatorSet(members)
+		header.ValidatorsHash = set.Hash()
 	}
-	id := BlockID("forged")
-	id.Hash = forged.Hash()
-	forged.Commit = &types.Commit{Height: height, Round: round, BlockID: id}
-	for range forged.ValidatorSet.Size() {
-		forged.Commit.Signatures = append(forged.Commit.Signatures, types.NewCommitSigAbsent())
+	commit := &types.Commit{Height: header.Height, Round: round, BlockID: BlockID("forged")}
+	commit.BlockID.Hash = header.Hash()
+	for range set.Size() {
+		commit.Signatures = append(commit.Signatures, types.NewCommitSigAbsent())
 	}
 	for _, v := range signers {
-		index, _ := forged.ValidatorSet.GetByAddress(v.Address())
-		forged.Commit.Signatures[index] = n.Vote(v, cmtproto.PrecommitType, height, round, id).CommitSig()
+		vote := &types.Vote{Type: cmtproto.PrecommitType, Height: header.Height, Round: round, BlockID: commit.BlockID}
+		v.Sign(t, header.ChainID, set, vote)
+		commit.Signatures[vote.ValidatorIndex] = vote.CommitSig()
 	}
-	return forged
-}
-
-func (n *Network) sign(v Validator, message []byte) []byte {
-	signature, err := v.Key.Sign(message)
-	check(n.t, err)
-	return signature
+	return &types.LightBlock{SignedHeader: &types.SignedHeader{Header: &header, Commit: commit}, ValidatorSet: set}
 }
