@@ -164,3 +164,19 @@ func TestWrongNodeIsExplained(t *testing.T) {
 		}
 	}
 }
+
+func TestRestartCostsOneConnection(t *testing.T) {
+	t.Parallel()
+	n := testnet.Start(t, testnet.Options{Powers: []int64{10}})
+	node := n.Nodes[0]
+	l := join(t, node)
+	node.WaitHeight(node.Height() + 2)
+	node.Restart()
+	after := node.Height() + 1
+	testnet.Wait(t, "votes after the restart", func() bool {
+		return slices.ContainsFunc(l.delivered().Votes, func(v chain.Vote) bool { return v.Height > after })
+	})
+	if status := l.Status(); !status.Connected || status.Connections != 2 || status.Junk+status.Dropped != 0 {
+		t.Errorf("status %+v", status)
+	}
+}
