@@ -110,6 +110,7 @@ func (p *haltPage) Headline() string {
 		liveness.StateSplit:       "Groups reject each other's blocks",
 		liveness.DifferentHeights: "Nodes stand at different heights",
 		liveness.NoAgreement:      "No block wins a round",
+		liveness.Unobserved:       "No source shows the next height",
 		liveness.InProgress:       "Nothing is in the way",
 	}[p.Cause]
 }

@@ -13,6 +13,7 @@ import (
 type analyzeFlags struct {
 	inquiryFlags
 	record recordFlags
+	serve  serveFlags
 	json   bool
 	out    string
 }
@@ -34,6 +35,7 @@ job, which includes verifying no vote at all.`,
   inquest analyze incident/ --trust our-node/commit-1204.json --out proofs/
   inquest analyze node-a/cs.wal node-b/cs.wal validators.json --chain-id example-1
   inquest analyze http://node-a:26657 http://node-b:26657 --from 1200 --to 1300
+  inquest analyze incident/ --html report.html --serve
   curl -s node:26657/commit | inquest analyze - genesis.json --json`,
 		Args: func(_ *cobra.Command, sources []string) error {
 			if len(sources) == 0 {
@@ -45,6 +47,7 @@ job, which includes verifying no vote at all.`,
 	}
 	flags.register(cmd)
 	flags.record.register(cmd)
+	flags.serve.register(cmd)
 	cmd.Flags().BoolVar(&flags.json, "json", false, "print the report as JSON")
 	cmd.Flags().StringVar(&flags.out, "out", "", "write proofs, the evidence that nodes take, and challenges to `DIR`")
 	return cmd
@@ -55,6 +58,10 @@ func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 	if err := cmp.Or(proofs.check(), flags.record.check(proofs.inputs)); err != nil {
 		return err
 	}
+	if err := flags.serve.open(); err != nil {
+		return err
+	}
+	defer flags.serve.close()
 	observers := report.Observers{}
 	flags.observe = observers.Observe
 	investigation, err := investigate(cmd, sources, &flags.inquiryFlags)
@@ -81,6 +88,9 @@ func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 		return err
 	}
 	if err := flags.record.write(cmd, investigation); err != nil {
+		return err
+	}
+	if err := flags.serve.show(cmd, investigation); err != nil {
 		return err
 	}
 	return verdictOf(r)

@@ -15,18 +15,21 @@ import (
 	"github.com/inquest-bft/inquest/internal/text"
 	"github.com/inquest-bft/inquest/internal/timeline"
 	"github.com/inquest-bft/inquest/internal/view"
+	"github.com/inquest-bft/inquest/web"
 )
 
 // recordFlags are analyze's flags for keeping a record of an investigation.
 type recordFlags struct {
 	timelines []string
 	archive   string
+	html      string
 }
 
 func (f *recordFlags) register(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVar(&f.timelines, "timeline", nil,
 		"write the incidents' timeline to `FILE`: CSV if it ends in .csv, else Markdown (may be repeated)")
 	cmd.Flags().StringVar(&f.archive, "archive", "", "write all that was verified to `FILE`, from which analyze gives the same findings")
+	cmd.Flags().StringVar(&f.html, "html", "", "write the dashboard's views, with the proofs, to one self-contained `FILE`")
 }
 
 // check fails before the work is done, not after it.
@@ -56,6 +59,11 @@ func (f *recordFlags) check(inputs []string) error {
 	}
 	for _, path := range f.timelines {
 		if err := check("--timeline", path); err != nil {
+			return err
+		}
+	}
+	if f.html != "" {
+		if err := check("--html", f.html); err != nil {
 			return err
 		}
 	}
@@ -101,6 +109,12 @@ func (f *recordFlags) write(cmd *cobra.Command, investigation *pipeline.Investig
 		}
 		what := "the timeline of " + text.Count(len(incidents), "incident")
 		if err := save(path, what, func(w io.Writer) error { return format(w, incidents) }); err != nil {
+			return err
+		}
+	}
+	if f.html != "" {
+		backend := view.Finished(investigation.Cases(), investigation.Skipped())
+		if err := save(f.html, "the HTML report", func(w io.Writer) error { return web.WriteReport(w, backend) }); err != nil {
 			return err
 		}
 	}

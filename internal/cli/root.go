@@ -74,6 +74,7 @@ Exit status: 0 nothing wrong, 1 something found, 2 could not do the job.`,
 		// One command on each line, in alphabetical order.
 		newAnalyze(),
 		newConfig(),
+		newDemo(),
 		newExport(),
 		newReplay(),
 		newReorg(),

@@ -27,6 +27,7 @@
 
   function show(html) {
     const page = new DOMParser().parseFromString(html, "text/html");
+    if (!page.querySelector("main > .view")) throw new Error("the reply is not a page of Inquest");
     if (page.title !== document.title) document.querySelector("#spoken").textContent = page.title;
     document.title = page.title;
     for (const part of ["main", "link[rel=icon]"]) patch(document.querySelector(part), page.querySelector(part));
