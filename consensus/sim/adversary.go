@@ -11,7 +11,8 @@ import (
 
 // adversary holds the faulty keys and the network for one height. Left to pure chance it would hardly ever fork the
 // chain, so it has a plan, from which it strays as often as its temper says: commit a block with the left side while
-// the right side sees no quorum, then another with the right side.
+// the right side sees no quorum, then another with the right side. It may first spend some rounds on locking the honest
+// validators on different blocks, so that they have locks to change.
 type adversary struct {
 	*world
 	// noise is the chance of straying at each choice, and double that of signing twice in a step.
@@ -19,6 +20,8 @@ type adversary struct {
 	// wild is the most moves of no plan at all between two planned ones.
 	wild  int
 	round int32
+	// stirring is the number of first rounds in which it makes polkas and no commit.
+	stirring int32
 	// choices are what its votes can be for.
 	choices []chain.BlockID
 }
@@ -45,10 +48,10 @@ func prepareRandom(w *world, s *scenario) int {
 func playRandom(w *world) {
 	a := &adversary{
 		world: w, choices: []chain.BlockID{{}}, noise: pick(w, []float64{0, 0.05, 0.15, 0.3}),
-		double: pick(w, []float64{0, 0, 0, 0.05, 0.4}), wild: pick(w, []int{0, 0, 2, 8}),
+		double: pick(w, []float64{0, 0, 0, 0.05, 0.4}), wild: pick(w, []int{0, 0, 2, 8}), stirring: pick(w, []int32{0, 0, 2, 4}),
 	}
 	w.approach(w.plotters)
-	for rounds := 2 + w.rand.Int32N(6); a.round < rounds && len(a.undecided()) > 0; a.round++ {
+	for rounds := a.stirring + 2 + w.rand.Int32N(6); a.round < rounds && len(a.undecided()) > 0; a.round++ {
 		a.playRound()
 	}
 	a.leave()
@@ -68,6 +71,8 @@ func (a *adversary) favoured(side group) group {
 func (a *adversary) playRound() {
 	side := a.left
 	switch {
+	case a.round < a.stirring:
+		side = group{pick(a.world, a.honest())}
 	case !a.quorum(a.plotters, a.left) || a.chance(a.noise):
 		side = shuffled(a.world, a.honest())[a.rand.IntN(2):]
 	case slices.ContainsFunc(a.left, func(n *node) bool { return n.height() > a.attack || n.machine.State().Lock.Round >= 0 }):
@@ -89,7 +94,14 @@ func (a *adversary) push(side group) {
 	// The late see the others' prevotes before they cast their own, which under Classic can unlock them.
 	late := a.undecided().where(func(n *node) bool { return n.machine.State().Lock.Round >= 0 && a.chance(0.5) })
 	early, informed := a.undecided().without(late), a.favoured(side)
-	a.offer(proposal, informed.without(late))
+	if p := proposal.proposal; p != nil && a.chance(0.7) {
+		a.show(a.votesOf(a.nodes, chain.Prevote, p.POLRound), a.undecided())
+	}
+	if a.round < a.stirring {
+		a.offer(proposal, early)
+	} else {
+		a.offer(proposal, informed.without(late))
+	}
 	if a.double < 0.1 || a.chance(0.5) {
 		a.expire(consensus.StepPropose, early)
 	}
@@ -100,6 +112,9 @@ func (a *adversary) push(side group) {
 	a.reveal(chain.Prevote, target, informed)
 	a.expire(consensus.StepPrevote, a.undecided())
 
+	if a.round < a.stirring {
+		target = chain.BlockID{}
+	}
 	a.vote(chain.Precommit, target)
 	deciders := a.favoured(side)
 	if a.chance(0.2) {
@@ -116,6 +131,9 @@ func (a *adversary) proposal() message {
 		if block == nil || !a.chance(0.3) {
 			block, polRound = a.seal(a.draftBy(n)), -1
 		}
+		if last := a.proposalOf(max(a.round-1, 0)); a.round > 0 && last.block != nil && a.round <= a.stirring && a.chance(0.5) {
+			block, polRound = last.block, a.round-1
+		}
 		m = a.signProposal(n, a.round, polRound, block)
 		n.handleOwn()
 	}
@@ -130,14 +148,22 @@ func (a *adversary) vote(kind chain.VoteType, target chain.BlockID) {
 	for _, n := range a.plotters {
 		switch {
 		case !a.chance(a.noise):
-			a.signAll(group{n}, kind, a.round, target)
+			a.sign(n, kind, a.round, target)
 		case a.chance(0.7):
-			a.signAll(group{n}, kind, a.round, pick(a.world, a.choices))
+			a.sign(n, kind, a.round, pick(a.world, a.choices))
 		}
 		if a.chance(a.double) {
-			a.signAll(group{n}, kind, a.round, pick(a.world, a.choices))
+			a.sign(n, kind, a.round, pick(a.world, a.choices))
 		}
 	}
+}
+
+// sign has a faulty validator vote, unless that would be signing twice and the adversary never does.
+func (a *adversary) sign(n *node, kind chain.VoteType, round int32, block chain.BlockID) []*chain.Vote {
+	if signed := a.votesOf(group{n}, kind, round); a.double == 0 && signed != nil {
+		return signed
+	}
+	return a.signAll(group{n}, kind, round, block)
 }
 
 // reveal shows a step's votes: to the favoured those for the target first, and to the others as many as make no quorum
@@ -176,7 +202,7 @@ func (a *adversary) stray() {
 		round, kind := a.rand.Int32N(a.round+3), pick(a.world, []chain.VoteType{chain.Prevote, chain.Precommit})
 		switch draw := a.rand.IntN(40); {
 		case draw < 8:
-			a.show(a.signAll(group{faulty}, kind, round, pick(a.world, a.choices)), group{victim})
+			a.show(a.sign(faulty, kind, round, pick(a.world, a.choices)), group{victim})
 		case draw < 20:
 			a.show(shuffled(a.world, a.votesOf(a.nodes, kind, round)), group{victim})
 		case draw < 25:
