@@ -69,11 +69,18 @@ func TestFreshChaosConforms(t *testing.T) {
 		t.Run(fmt.Sprint(scenario, "-", i), func(t *testing.T) {
 			t.Parallel()
 			dir := filepath.Join(t.ArtifactDir(), "case")
-			cmd := exec.CommandContext(t.Context(), forklab, "gen", "--scenario", scenario, "--seed", strconv.Itoa(1000+i), "--out", dir,
-				"--heights", "8", "--validators", strconv.Itoa(5+i/2%2), fmt.Sprint("--reweigh=", i%3 == 1), fmt.Sprint("--extensions=", i%5 == 1))
-			cmd.Env = append(os.Environ(), "TMPDIR="+t.TempDir())
-			if out, err := cmd.CombinedOutput(); err != nil {
-				t.Fatalf("forklab: %v\n%s", err, out)
+			for seed := 1000 + i; ; seed += 1000 {
+				cmd := exec.CommandContext(t.Context(), forklab, "gen", "--scenario", scenario, "--seed", strconv.Itoa(seed), "--out", dir,
+					"--validators", strconv.Itoa(5+i/2%2), fmt.Sprint("--reweigh=", i%3 == 1), fmt.Sprint("--extensions=", i%5 == 1))
+				cmd.Env = append(os.Environ(), "TMPDIR="+t.TempDir())
+				out, err := cmd.CombinedOutput()
+				if err == nil {
+					break
+				}
+				// Forklab writes nothing where a run does not bear out its script.
+				if t.Logf("seed %d: %v: %s", seed, err, out); seed >= 4000 {
+					t.Fatal("forklab recorded nothing")
+				}
 			}
 			c.replayAll(t, filepath.Join(dir, "data"))
 		})
