@@ -11,12 +11,7 @@ import (
 	"github.com/inquest-bft/inquest/internal/view"
 )
 
-func proof(r *request) answer[view.File] {
-	c, id := r.chain(), r.text("finding")
-	return func() (view.File, error) { return view.ProofOf(c, id) }
-}
-
-func evidence(r *request) answer[view.File] {
+func evidencePiece(r *request) answer[view.File] {
 	c, id, piece := r.chain(), r.text("finding"), r.number("piece", 1, math.MaxInt32)
 	return func() (view.File, error) { return view.EvidenceOf(c, id, int(piece)) }
 }

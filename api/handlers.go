@@ -104,9 +104,11 @@ func findings(r *request) answer[view.Page[view.FindingSummary]] {
 	return func() (view.Page[view.FindingSummary], error) { return view.FindingsOf(c, filter, paging) }
 }
 
-func finding(r *request) answer[view.Finding] {
-	c, id := r.chain(), r.text("finding")
-	return func() (view.Finding, error) { return view.FindingOf(c, id) }
+func ofFinding[T any](build func(view.Chain, string) (T, error)) func(*request) answer[T] {
+	return func(r *request) answer[T] {
+		c, id := r.chain(), r.text("finding")
+		return func() (T, error) { return build(c, id) }
+	}
 }
 
 func height(r *request) answer[view.Height] {

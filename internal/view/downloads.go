@@ -35,6 +35,19 @@ func ProofOf(c Chain, id string) (File, error) {
 	return fileOf(proof, "application/json"), nil
 }
 
+// ChallengeOf returns the challenge file of an unjustified or joint finding.
+func ChallengeOf(c Chain, id string) (File, error) {
+	f, _, err := lookUp(c, id)
+	if err != nil {
+		return File{}, err
+	}
+	challenge, err := evidence.NewChallenge(c, f, c.FirstSeen(f.ID))
+	if err != nil {
+		return File{}, fmt.Errorf("the challenge: %w; %w", ErrNotFound, err)
+	}
+	return fileOf(challenge.File(), "application/json"), nil
+}
+
 // EvidenceOf returns a piece of evidence that a node would accept for a finding. They are numbered from 1, and there
 // are several where the branches of a fork need different ones.
 func EvidenceOf(c Chain, id string, number int) (File, error) {
@@ -72,6 +85,9 @@ func evidenceFor(c Chain, f detect.Finding, peers []detect.Finding) (files []Fil
 // findingDownloads also says why a proven finding has no evidence, if it has none.
 func findingDownloads(c Chain, f detect.Finding, peers []detect.Finding) (downloads []Download, noEvidence string) {
 	url := chainURL(c) + "/findings/" + f.ID
+	if challenge, err := ChallengeOf(c, f.ID); err == nil {
+		downloads = append(downloads, Download{Kind: ChallengeDownload, URL: url + "/challenge", File: challenge})
+	}
 	if f.Verdict == detect.Proven {
 		if proof, err := ProofOf(c, f.ID); err == nil {
 			downloads = append(downloads, Download{Kind: ProofDownload, URL: url + "/proof", File: proof})

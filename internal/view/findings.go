@@ -9,6 +9,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/evidence"
 	"github.com/inquest-bft/inquest/internal/report"
 )
 
@@ -88,6 +89,9 @@ func FindingOf(c Chain, id string) (Finding, error) {
 		FindingSummary: summarize(c, namerOf(c), f), Acts: report.NewCiter(c).Finding(f).Acts, MoreActs: f.MoreActs,
 		AtFork: forkAt(c.Result(), f.Height) != nil, OnChain: onChain(c, f),
 		Submissions: filtered(c.Submissions(), func(s Submission) bool { return slices.Contains(s.Findings, f.ID) }),
+	}
+	if asked, err := evidence.NewChallenge(c, f, view.FirstSeen); err == nil {
+		view.Challenge = &Challenge{Answer: asked.Answer, Questions: mapped(asked.Questions, func(q evidence.Question) string { return q.Text })}
 	}
 	view.Downloads, view.NoEvidence = findingDownloads(c, f, peers)
 	return view, nil

@@ -188,8 +188,18 @@ type Finding struct {
 	// NoEvidence says why a proven finding has no evidence that a node would take, or is "".
 	NoEvidence  string       `json:"no_evidence,omitempty"`
 	Submissions []Submission `json:"submissions"`
+	// Challenge is null unless the finding is unjustified or joint.
+	Challenge *Challenge `json:"challenge"`
 	// OnChain is the evidence in blocks that names this validator at this height, whoever sent it.
 	OnChain []report.ChainEvidence `json:"on_chain"`
+}
+
+// Challenge is what a finding asks of its validators. It accuses nobody.
+type Challenge struct {
+	// Questions has a sentence for each vote to be justified.
+	Questions []string `json:"questions"`
+	// Answer is the command that answers, with words in capitals for what only the validator knows.
+	Answer string `json:"answer"`
 }
 
 // DownloadKind is what a download holds.
