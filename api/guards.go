@@ -55,7 +55,7 @@ type clientLimit struct {
 	clients map[netip.Addr]*rate.Limiter
 }
 
-func (l *clientLimit) allow(client netip.Addr) bool {
+func (l *clientLimit) of(client netip.Addr) *rate.Limiter {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.clients[client] == nil {
@@ -64,7 +64,7 @@ func (l *clientLimit) allow(client netip.Addr) bool {
 		}
 		l.clients[client] = rate.NewLimiter(l.rate, l.burst)
 	}
-	return l.clients[client].Allow()
+	return l.clients[client]
 }
 
 // clientOf goes by the connection alone, since anyone can write X-Forwarded-For. An IPv6 client is its /64.
@@ -83,7 +83,7 @@ func (s *Server) admit(r *http.Request) error {
 		return refuse(codeUnknownHost, "this server does not answer to the name %q; use its IP address, or add the name to "+
 			"the hosts in its configuration", host)
 	}
-	if client := clientOf(r); !client.IsLoopback() && !s.limits.reads.allow(client) {
+	if client := clientOf(r); !client.IsLoopback() && !s.limits.reads.of(client).Allow() {
 		return refuse(codeRateLimited, "too many requests; stay under %v a second", s.limits.reads.rate)
 	}
 	return nil
@@ -115,16 +115,19 @@ func (s *Server) authorize(r *http.Request) error {
 	case new(http.CrossOriginProtection).Check(r) != nil:
 		return refuse(codeCrossOrigin, "uploads from other sites' pages are refused; use this server's own page, or curl")
 	}
+	// A client that has used up its guesses is not told whether this one is right.
+	guesses := s.limits.guesses.of(clientOf(r))
+	if guesses.Tokens() < 1 {
+		return refuse(codeRateLimited, "too many uploads without the right token came from this address; wait a second")
+	}
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	given, wanted := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(s.options.Token))
 	switch {
-	case subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 && strings.EqualFold(scheme, "Bearer"):
-		if !s.limits.uploads.Allow() {
-			return refuse(codeRateLimited, "too many uploads; send several files in one, or wait a second between them")
-		}
-		return nil
-	case !s.limits.guesses.allow(clientOf(r)):
-		return refuse(codeRateLimited, "too many uploads without the right token")
+	case subtle.ConstantTimeCompare(given[:], wanted[:]) != 1 || !strings.EqualFold(scheme, "Bearer"):
+		guesses.Reserve()
+		return refuse(codeUnauthorized, "an upload needs the server's token in the header \"Authorization: Bearer TOKEN\"; ask its operator")
+	case !s.limits.uploads.Allow():
+		return refuse(codeRateLimited, "too many uploads; send several files in one, or wait a second between them")
 	}
-	return refuse(codeUnauthorized, "an upload needs the server's token in the header \"Authorization: Bearer TOKEN\"; ask its operator")
+	return nil
 }
