@@ -33,10 +33,12 @@ type attendee struct {
 	run int64
 }
 
-// Observe takes in one height. Heights must come in ascending order; one without a commit is left out.
-func (o *Observer) Observe(judge *detect.Judge, view *detect.View) {
+// Observe takes in one height. Heights must come in ascending order. One without a commit is left out, and so is one
+// with a fork, where the honest are absent from the forged commit.
+func (o *Observer) Observe(judge *detect.Judge, view *detect.View, forks []detect.Fork) {
 	height, tally := view.Messages.Height(), view.Tally
-	if tally == nil || len(tally.Commits()) == 0 {
+	forked := len(view.Committed) > 1 || slices.ContainsFunc(forks, func(f detect.Fork) bool { return f.Height == height })
+	if tally == nil || len(tally.Commits()) == 0 || forked {
 		return
 	}
 	commit := tally.Commits()[0]

@@ -44,7 +44,8 @@ func (s *scene) diagnose(h *Halt, stalled *bool) {
 		h.Cause, sentences = Silence, explainSilence(h)
 	case h.Round >= stuckRound || h.Stalled && h.Round > 0:
 		h.Cause, sentences = NoAgreement, []string{fmt.Sprintf("Height %d has reached round %d. Enough power votes for the "+
-			"rounds to go on, but no block has been committed. Proposals may be late, invalid or missing.", h.Height, h.Round)}
+			"rounds to go on, but no block has been committed. Proposals may be late, invalid or missing: "+
+			"look in the nodes' logs for why they prevote nil, and compare their app hashes.", h.Height, h.Round)}
 		if h.MissingPower > 0 {
 			sentences = append(sentences, shortfall(h))
 		}
@@ -135,7 +136,9 @@ func (s *scene) seenYoung() bool {
 }
 
 // near leaves out a node that is further back: it is syncing, or its account is stale.
-func (s *scene) near(n pipeline.NodeState) bool { return n.Height == s.height || n.Height == s.height-1 }
+func (s *scene) near(n pipeline.NodeState) bool {
+	return n.Height == s.height || n.Height == s.height-1
+}
 
 func (s *scene) nodesAt(height int64) []pipeline.NodeState {
 	return slices.DeleteFunc(slices.Clone(s.states), func(n pipeline.NodeState) bool { return n.Height != height })

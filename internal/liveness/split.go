@@ -47,7 +47,9 @@ func findCamps(b *ballots, headers []*chain.Header) []Camp {
 		power, rounds = power+s.power, rounds+len(s.contests)
 	}
 	steady := len(sides) > 1 && mostly(rounds, len(contests))
-	lasting := rounds >= splitRounds && rounds > len(sides) && consensus.HasQuorum(power, b.set.TotalPower())
+	// Where only its proposer backs each block, the proposals may simply be reaching nobody.
+	grouped := slices.ContainsFunc(sides, func(s *side) bool { return len(s.members) > 1 })
+	lasting := grouped && rounds >= max(splitRounds, 2*len(sides)) && consensus.HasQuorum(power, b.set.TotalPower())
 	if !steady || !lasting && !statesDiffer(sides) {
 		return nil
 	}
@@ -115,7 +117,8 @@ func (c contest) stance(place int) (backed, voted bool) {
 	return slices.ContainsFunc(cast, func(b ballot) bool { return b.block == c.block }), len(cast) > 0
 }
 
-// enlist gives each side the validators that mostly backed its blocks and mostly rejected all others.
+// enlist gives each side the validators that mostly backed its blocks and rejected all others. A good block may
+// come too late for a vote, but a block with the wrong state never gets one.
 func (b *ballots) enlist(sides []*side) {
 	for place, member := range b.set.Members() {
 		backed, voted := make([]int, len(sides)), make([]int, len(sides))
@@ -128,8 +131,7 @@ func (b *ballots) enlist(sides []*side) {
 			allBacked, allVoted = allBacked+backed[i], allVoted+voted[i]
 		}
 		for i, s := range sides {
-			otherVotes := allVoted - voted[i]
-			if mostly(backed[i], voted[i]) && mostly(otherVotes-(allBacked-backed[i]), otherVotes) {
+			if mostly(backed[i], voted[i]) && allVoted > voted[i] && allBacked == backed[i] {
 				s.members, s.power = append(s.members, place), s.power+member.Power
 			}
 		}

@@ -22,7 +22,7 @@ func (o Observers) Observe(c pipeline.Case, view *detect.View) {
 	if o[c] == nil {
 		o[c] = &observer{judge: detect.NewJudge(c, c.Options())}
 	}
-	o[c].Observe(o[c].judge, view)
+	o[c].Observe(o[c].judge, view, c.Result().Forks)
 }
 
 // AddTo completes a report that was built from cases.

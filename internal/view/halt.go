@@ -55,9 +55,9 @@ func ParticipationOf(c Chain, from, to int64) Participation {
 	from = cmp.Or(from, max(1, to-ObservedHeights+1))
 	var observer liveness.Observer
 	if from <= to {
-		judge := pipeline.JudgeNear(c, from)
+		judge, forks := pipeline.JudgeNear(c, from), c.Result().Forks
 		for _, height := range slices.Collect(c.Heights(from, to)) {
-			observer.Observe(judge, judge.View(height))
+			observer.Observe(judge, judge.View(height), forks)
 		}
 	}
 	p := observer.Participation()
