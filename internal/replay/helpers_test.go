@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 	"os"
 	"path/filepath"
+	"strconv"
 	"testing"
 
 	cmtcons "github.com/cometbft/cometbft/proto/tendermint/consensus"
@@ -17,6 +18,19 @@ import (
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/replay"
 )
+
+// scale lets an environment variable lengthen a batch.
+func scale(t *testing.T, name string, quick int) int {
+	t.Helper()
+	if os.Getenv(name) == "" {
+		return quick
+	}
+	n, err := strconv.Atoi(os.Getenv(name))
+	if err != nil {
+		t.Fatalf("%s: %v", name, err)
+	}
+	return n
+}
 
 // recordOf reads sources as the command does.
 func recordOf(t *testing.T, paths ...string) detect.Record {

@@ -56,13 +56,7 @@ func TestRecordedLogsConform(t *testing.T) {
 // TestFreshChaosConforms records INQUEST_CHAOS_RUNS runs of real nodes on a network that loses and reorders messages.
 // With -artifacts it keeps the recordings.
 func TestFreshChaosConforms(t *testing.T) {
-	forklab, runs := testkit.Tool(t, "forklab"), 2
-	if given := os.Getenv("INQUEST_CHAOS_RUNS"); given != "" {
-		var err error
-		if runs, err = strconv.Atoi(given); err != nil {
-			t.Fatal(err)
-		}
-	}
+	forklab, runs := testkit.Tool(t, "forklab"), scale(t, "INQUEST_CHAOS_RUNS", 2)
 	c := newCompared(t)
 	for i := range runs {
 		scenario := []string{"chaos-honest", "chaos-faulty"}[i%2]
@@ -71,7 +65,7 @@ func TestFreshChaosConforms(t *testing.T) {
 			dir := filepath.Join(t.ArtifactDir(), "case")
 			for seed := 1000 + i; ; seed += 1000 {
 				cmd := exec.CommandContext(t.Context(), forklab, "gen", "--scenario", scenario, "--seed", strconv.Itoa(seed), "--out", dir,
-					"--validators", strconv.Itoa(5+i/2%2), fmt.Sprint("--reweigh=", i%3 == 1), fmt.Sprint("--extensions=", i%5 == 1))
+					"--heights", "8", "--validators", strconv.Itoa(5+i/2%2), fmt.Sprint("--reweigh=", i%3 == 1), fmt.Sprint("--extensions=", i%5 == 1))
 				cmd.Env = append(os.Environ(), "TMPDIR="+t.TempDir())
 				out, err := cmd.CombinedOutput()
 				if err == nil {
