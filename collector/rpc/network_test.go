@@ -7,6 +7,7 @@ import (
 	"time"
 
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
+	"github.com/cometbft/cometbft/state"
 	"github.com/cometbft/cometbft/types"
 
 	"github.com/inquest-bft/inquest/chain"
@@ -73,6 +74,21 @@ func TestAgainstARealNode(t *testing.T) {
 	}
 	if !slices.ContainsFunc(f.all(), func(b collector.Batch) bool { return b.EvidenceAge != nil && b.EvidenceAge.Blocks == 777 }) {
 		t.Error("the evidence age was not delivered")
+	}
+}
+
+func TestARealNodeThatHasPruned(t *testing.T) {
+	t.Parallel()
+	network := testnet.Start(t, testnet.Options{Powers: []int64{1}})
+	node := network.Nodes[0]
+	network.WaitHeight(7)
+	now := state.State{LastBlockHeight: 7, LastBlockTime: time.Now(), ConsensusParams: *types.DefaultConsensusParams()}
+	if _, _, err := node.Comet().BlockStore().PruneBlocks(5, now); err != nil {
+		t.Fatal(err)
+	}
+	got := collect(t, Range{Addresses: []string{node.RPC}, From: 1, To: 6})
+	if len(got.blocks()) != 2 || !got.lacks(1, 4, "pruned all below height 5") {
+		t.Errorf("got %d heights and gaps %v", len(got.blocks()), got.gaps())
 	}
 }
 

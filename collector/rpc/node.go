@@ -203,8 +203,10 @@ func cause(err error) string {
 	switch {
 	case !ok:
 		return err.Error()
-	case e.Kind == rpcclient.Pruned: // the node's words differ with each height, which would keep gaps from merging
-		return "/" + e.Method + ": the node has pruned it or never held it; an archive node would have it"
+	case e.Kind == rpcclient.Pruned && e.Height > 0: // the node's words differ with each height, which would keep gaps from merging
+		return fmt.Sprintf("/%s: the node has pruned all below height %d, or never held it; ask an archive node", e.Method, e.Height)
+	case e.Kind == rpcclient.Pruned:
+		return "/" + e.Method + ": the node has pruned it or never held it; ask an archive node"
 	case e.Kind == rpcclient.Future:
 		return "/" + e.Method + ": the node has not reached it"
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/internal/backoff"
 	"github.com/inquest-bft/inquest/internal/rpcclient"
+	"github.com/inquest-bft/inquest/internal/textfile"
 )
 
 // longestOutage is how long a Range waits for a node that has answered before: enough for a restart, or for a quota
@@ -103,6 +104,7 @@ const metasPerReply = 20
 // Without it a fork is still found, but may not be known as one that full nodes took.
 func (n *node) decided(ctx context.Context, from, to int64) []collector.Decision {
 	reply, err := n.Get(ctx, "blockchain", rpcclient.Params{"minHeight": strconv.FormatInt(from, 10), "maxHeight": strconv.FormatInt(to, 10)})
+	const mostEntries = 1000 // some chains' headers have lists of their own
 	var store struct {
 		Metas []struct {
 			ID     struct{ Hash chain.Hash } `json:"block_id"`
@@ -111,7 +113,7 @@ func (n *node) decided(ctx context.Context, from, to int64) []collector.Decision
 			}
 		} `json:"block_metas"`
 	}
-	if err != nil || json.Unmarshal(reply, &store) != nil || len(store.Metas) > metasPerReply {
+	if err != nil || textfile.CheckEntries(reply, mostEntries) != nil || json.Unmarshal(reply, &store) != nil {
 		return nil
 	}
 	var decisions []collector.Decision

@@ -9,7 +9,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -61,9 +63,12 @@ func New(address string, options Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	if options.Rate < 0 || math.IsNaN(options.Rate) {
+		return nil, errors.New("the rate must be a number of requests a second above 0")
+	}
 	// A request to a distant node takes about a sixth of a second.
 	options.Parallel = cmp.Or(options.Parallel, max(defaultParallel, int(min(options.Rate/6, mostParallel))))
-	if !(options.Rate > 0) { // also NaN
+	if options.Rate == 0 {
 		options.Rate = defaultRate
 		if parsed.isLoopback() {
 			options.Rate = float64(rate.Inf)
@@ -179,7 +184,11 @@ func (c *Client) attempt(ctx context.Context, r request) (json.RawMessage, *Erro
 	client := http.Client{Transport: c.transport, CheckRedirect: c.checkRedirect}
 	response, err := client.Do(outgoing)
 	if err != nil {
-		return nil, transportError(err, c.options.Timeout)
+		failure := transportError(err, c.options.Timeout)
+		if strings.HasPrefix(failure.Text, broken) { // a p2p port hangs up on what is not its handshake
+			failure.Text += "; if it always does, " + portAdvice
+		}
+		return nil, failure
 	}
 	defer response.Body.Close()
 	return readReply(response, c.options.MaxReply)

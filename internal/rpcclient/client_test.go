@@ -125,6 +125,7 @@ func TestEachWrongEndpointIsNamed(t *testing.T) {
 		{strings.Replace(secure, "https", "http", 1), Denied, "try https://"},
 		{secure, Denied, "SSL_CERT_FILE"},
 		{p2p, Unreachable, "26657"},
+		{serveTCP(t, func(conn net.Conn) { conn.Close() }), Unreachable, "26657"},
 		{"https://" + p2p, Unreachable, "does not speak TLS"},
 		{serve(t, answering(501, `{"code":12,"message":"Not Implemented","details":[]}`)), NoRoute, "26657"},
 		{serve(t, answering(200, "<html>Log in</html>")), NotJSON, "HTML"},

@@ -123,10 +123,21 @@ func transportError(err error, timeout time.Duration) *Error {
 	if strings.Contains(err.Error(), "malformed HTTP") { // net/http has no type for it
 		return &Error{Kind: Unreachable, Text: "this port does not speak HTTP; " + portAdvice}
 	}
-	return &Error{Kind: Unreachable, Text: "the connection broke: " + err.Error()}
+	return &Error{Kind: Unreachable, Text: broken + withoutPorts(err)}
 }
 
-const portAdvice = "give the node's RPC port (26657 by default), not that of p2p, REST or gRPC"
+const (
+	broken     = "the connection broke: "
+	portAdvice = "give the node's RPC port (26657 by default), not that of p2p, REST or gRPC"
+)
+
+// withoutPorts leaves out our own port, which differs each time and would keep gaps from merging.
+func withoutPorts(err error) string {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		err = op.Err
+	}
+	return err.Error()
+}
 
 // dialText leaves out the resolver's address, so that the same fault always has the same words.
 func dialText(err error) string {

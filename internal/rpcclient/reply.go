@@ -80,7 +80,7 @@ func readReply(response *http.Response, limit int64) (json.RawMessage, *Error) {
 	}
 	body, err := io.ReadAll(io.LimitReader(response.Body, limit+1))
 	if err != nil {
-		return nil, &Error{Kind: Unreachable, Text: "the reply broke off: " + err.Error()}
+		return nil, &Error{Kind: Unreachable, Text: "the reply broke off: " + withoutPorts(err)}
 	}
 	if int64(len(body)) > limit {
 		return nil, &Error{Kind: TooLarge, Text: fmt.Sprintf("the reply is larger than the limit of %d MiB", limit>>20)}
@@ -90,7 +90,7 @@ func readReply(response *http.Response, limit int64) (json.RawMessage, *Error) {
 	switch {
 	case status == http.StatusNotFound || status == http.StatusMethodNotAllowed || status == http.StatusNotImplemented:
 		// The last is how a Cosmos SDK node's REST port answers.
-		return nil, &Error{Kind: NoRoute, Text: statusText(status) + "; check the address's path, and " + portAdvice}
+		return nil, &Error{Kind: NoRoute, Text: "not served (" + statusText(status) + ")"}
 	case status > http.StatusInternalServerError: // a node's own errors come with 500 at most
 		return nil, &Error{Kind: Unreachable, Text: statusText(status) + " from a gateway in front of the node"}
 	case refusal != nil:

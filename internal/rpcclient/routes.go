@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -42,6 +43,9 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 		} `json:"sync_info"`
 	}
 	if err := get(ctx, c, "status", nil, &reply); err != nil {
+		if e, ok := errors.AsType[*Error](err); ok && e.Kind == NoRoute { // every node serves this route
+			e.Text += "; check the address's path, and " + portAdvice
+		}
 		return Status{}, err
 	}
 	node, sync := reply.Node, reply.Sync
