@@ -66,6 +66,8 @@ type Run struct {
 	ChainID string `json:"chain_id"`
 	// Resets is the collector.Batch.Run of its sources.
 	Resets int `json:"resets"`
+	// Start is an early block of a run that followed a reset.
+	Start collector.Mark `json:"start,omitzero"`
 	// Rooted is set once an established validator has voted for a header that is held.
 	Rooted bool `json:"rooted,omitempty"`
 	// Began is the time of the earliest committed block that was seen.

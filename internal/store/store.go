@@ -26,35 +26,37 @@ const (
 	formatFile = "FORMAT"
 	formatLine = "inquest store %d\n"
 
-	memTableSize = 16 << 20
+	mostEmptyLogs = 4
+	memTableSize  = 16 << 20
 	// MaxPending is how many bytes of changes a writer may gather and still be sure that they go in one transaction,
 	// which Badger limits to 15% of a memtable.
 	MaxPending = memTableSize / 16
 	// LargeValue is the size from which Badger keeps a value apart, and no longer counts it against a transaction.
 	LargeValue = 256 << 10
-	// DefaultReserve covers what Badger may write in the background: its memtables and one compaction of each kind.
-	DefaultReserve = 256 << 20
+	// reserve is the free space under which nothing is written. It covers what Badger may write in the background: its
+	// memtables and one compaction of each kind.
+	reserve = 256 << 20
 )
 
 // Options are optional.
 type Options struct {
-	// Reserve is the free space under which nothing is written. It is DefaultReserve if 0.
-	Reserve int64
-	Log     *slog.Logger
+	// Free stands in for the system's word on how many bytes of the disk are free.
+	Free func() int64
+	Log  *slog.Logger
 }
 
 // Store is an open database.
 type Store struct {
-	db      *badger.DB
-	dir     string
-	reserve int64
+	db   *badger.DB
+	dir  string
+	free func() (int64, error)
 }
 
 // Open opens the store in dir, and creates it if there is none.
 func Open(dir string, opts Options) (*Store, error) {
-	s := &Store{dir: dir, reserve: opts.Reserve}
-	if s.reserve == 0 {
-		s.reserve = DefaultReserve
+	s := &Store{dir: dir, free: func() (int64, error) { return freeSpace(dir) }}
+	if opts.Free != nil {
+		s.free = func() (int64, error) { return opts.Free(), nil }
 	}
 	if opts.Log == nil {
 		opts.Log = slog.New(slog.DiscardHandler)
@@ -81,16 +83,16 @@ func (s *Store) open(log *slog.Logger) (err error) {
 	if err := s.checkFormat(); err != nil {
 		return err
 	}
-	settings := badgerOptions(s.dir, log)
-	if s.db, err = badger.Open(settings); err == nil {
-		return nil
+	// A kill can leave a log empty, since Badger sizes one after creating it and empties one before deleting it. Badger
+	// then sizes that log and fails, and does better the next time.
+	for range 1 + mostEmptyLogs {
+		if s.db, err = badger.Open(badgerOptions(s.dir, log)); err == nil || !strings.Contains(err.Error(), "Create a new file") {
+			break
+		}
 	}
-	// Badger gives no typed error for this, on any system.
-	if strings.Contains(err.Error(), "Another process is using this Badger database") {
+	// Badger gives no typed errors for these.
+	if err != nil && strings.Contains(err.Error(), "Another process is using this Badger database") {
 		return ErrLocked
-	}
-	if s.removeEmptyLogs() {
-		s.db, err = badger.Open(settings)
 	}
 	return err
 }
@@ -153,29 +155,16 @@ func WriteFile(path string, content []byte) error {
 	return os.Rename(file.Name(), path)
 }
 
-// removeEmptyLogs mends the one thing that a kill can leave and Badger will not open: it sizes a log after creating it,
-// and empties one before deleting it.
-func (s *Store) removeEmptyLogs() (removed bool) {
-	entries, _ := os.ReadDir(s.dir)
-	for _, entry := range entries {
-		ext := filepath.Ext(entry.Name())
-		if info, err := entry.Info(); err == nil && info.Size() == 0 && (ext == ".mem" || ext == ".vlog") {
-			removed = os.Remove(filepath.Join(s.dir, entry.Name())) == nil || removed
-		}
-	}
-	return removed
-}
-
 // checkSpace keeps ahead of a full disk. Badger writes through sparse memory-mapped files, so it would get no error
 // from one: the process would die of a bus fault.
 func (s *Store) checkSpace() error {
-	free, err := freeSpace(s.dir)
+	free, err := s.free()
 	if err != nil {
 		return fmt.Errorf("cannot tell how much space is free: %w", err)
 	}
-	if free < s.reserve {
+	if free < reserve {
 		return fmt.Errorf("%w: %d MB are free and the store needs %d MB to work in; nothing is damaged, so make room and start again",
-			ErrDiskFull, free>>20, s.reserve>>20)
+			ErrDiskFull, free>>20, reserve>>20)
 	}
 	return nil
 }
@@ -203,7 +192,7 @@ func (s *Store) Tidy() error {
 // Close closes the store. Closing writes a table, so with no room for one it leaves that to the next Open, and the store
 // stays locked until the process ends.
 func (s *Store) Close() error {
-	if free, err := freeSpace(s.dir); err == nil && free < min(s.reserve, 3*memTableSize) {
+	if free, err := s.free(); err == nil && free < 3*memTableSize {
 		return nil
 	}
 	return s.db.Close()

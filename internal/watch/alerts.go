@@ -15,8 +15,6 @@ import (
 
 const (
 	alertEvery = 250 * time.Millisecond
-	// shortestAlert lets the channels tell of an incident before they tell of its end.
-	shortestAlert = 5 * time.Second
 	// lastWords is how long a watcher whose store has failed tries to say so.
 	lastWords  = 15 * time.Second
 	stoppedKey = "stopped"
@@ -26,13 +24,15 @@ const (
 type Alerter struct {
 	*alert.Dispatcher
 	engine *Engine
-	raised map[string]time.Time
+	// shortest lets the channels tell of an incident before they tell of its end.
+	shortest time.Duration
+	raised   map[string]time.Time
 }
 
 // Alerter takes up the alerts that the store holds. Nothing is sent until its Run is called.
 func (e *Engine) Alerter(config alert.Config) (*Alerter, error) {
 	dispatcher, err := alert.New(config, journal{e.db}, e.log)
-	return &Alerter{Dispatcher: dispatcher, engine: e, raised: map[string]time.Time{}}, err
+	return &Alerter{Dispatcher: dispatcher, engine: e, shortest: 5 * time.Second, raised: map[string]time.Time{}}, err
 }
 
 // Run raises, sends and resolves alerts, and beats the heartbeat, until ctx ends or the store fails. The engine must be
@@ -76,7 +76,7 @@ func (a *Alerter) reconcile() error {
 		}
 	}
 	for key, ending := range endings {
-		if time.Since(a.raised[key]) < shortestAlert {
+		if time.Since(a.raised[key]) < a.shortest {
 			continue
 		}
 		delete(a.raised, key)

@@ -38,6 +38,12 @@ func (e *Engine) Sink(kind Kind) collector.Sink {
 // take adds a batch. Votes come first, since they vouch for its headers, and those for its sets.
 func (r *run) take(s *source, batch *collector.Batch) pipeline.Counts {
 	in := &intake{run: r, source: s, link: r.engine.attach(s, r)}
+	if batch.Resume != nil && r.state.Start.Height == 0 && batch.Resume.Start.Height > 0 {
+		r.state.Start, r.changed = batch.Resume.Start, true
+	}
+	if s.kind != uploaded {
+		in.dropOtherRuns(batch)
+	}
 	in.addGenesis(batch.Genesis)
 	keyless := in.addVotes(batch.Votes)
 	in.addHeaders(batch.Headers)
@@ -91,7 +97,7 @@ func (in *intake) borrow(height int64, cost int) bool {
 
 func (in *intake) refuse(count int) {
 	if in.link.Refused == 0 {
-		in.engine.log.Warn("a source gives more than any validator vouches for; the excess is refused",
+		in.engine.log.Warn("a source gives what no validator of this chain vouches for; it is refused",
 			"chain", in.name(), "source", in.source.Name)
 	}
 	in.link.Refused += int64(count)

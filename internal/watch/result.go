@@ -125,7 +125,7 @@ func (r *run) sourceGaps() (gaps []detect.Note) {
 	for s, link := range r.links() {
 		if link.Refused > 0 {
 			gaps = append(gaps, detect.Note{Kind: refused, Source: s.Name, Message: fmt.Sprintf("%s of this source went unkept: it gave "+
-				"more than any known validator vouches for. The counts of rejected and unverifiable votes may be short; check the node",
+				"more than any known validator vouches for, or messages from before or after a reset. The counts of rejected and unverifiable votes may be short; check the node",
 				text.Count(link.Refused, "message"))})
 		}
 	}

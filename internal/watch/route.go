@@ -106,7 +106,11 @@ func (e *Engine) route(s *source, batch *collector.Batch) *run {
 	if r == nil {
 		return e.openRun(s, chainID, batch.Run)
 	}
-	if s.kind == RPC && (link == nil || !link.Belongs) && r.foreign(batch) {
+	if s.kind != RPC || link != nil && link.Belongs || r.knowsAVoter(batch) {
+		return r
+	}
+	knows := func(o *run) bool { return o.state.Resets == batch.Run && o.knowsAVoter(batch) }
+	if r.foreign(batch) || slices.ContainsFunc(e.runsOf(chainID), knows) {
 		return e.setApart(s, r, batch)
 	}
 	return r
@@ -134,9 +138,13 @@ func (r *run) knowsAVoter(batch *collector.Batch) bool {
 // setApart gives a node whose first validators are strangers to a run another one. Either that node or the first one
 // lies or is on another network, and nothing tells which. Apart, neither can crowd the other out.
 func (e *Engine) setApart(s *source, from *run, batch *collector.Batch) *run {
-	r := likeliest(slices.DeleteFunc(e.runsOf(from.state.ChainID), func(r *run) bool {
-		return r.state.Resets != batch.Run || r.foreign(batch)
-	}))
+	others := slices.DeleteFunc(e.runsOf(from.state.ChainID), func(r *run) bool {
+		return r == from || r.state.Resets != batch.Run || r.foreign(batch)
+	})
+	r := likeliest(others)
+	if i := slices.IndexFunc(others, func(r *run) bool { return r.knowsAVoter(batch) }); i >= 0 {
+		r = others[i]
+	}
 	if r == nil {
 		r = e.openRun(s, from.state.ChainID, batch.Run)
 	}

@@ -1,0 +1,156 @@
+package watch
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/collector"
+	"github.com/inquest-bft/inquest/internal/pipeline"
+)
+
+func TestForgedVotesCountAgainstTheirSource(t *testing.T) {
+	t.Parallel()
+	b, c := open(t, Options{}), newChain("a", 4)
+	b.grow(c, "node", 5)
+	for range 2 {
+		forged := c.batch("liar", c.votes(chain.Precommit)...)
+		for i := range forged.Votes {
+			forged.Votes[i].Block = madeUp("framed")
+		}
+		b.give(forged)
+		b.restart()
+	}
+	b.accusesNobody()
+	notices := b.result().Notices
+	if got := b.chain("test-1").Counts(); got.Rejected != 4 || !hasNote(notices, pipeline.RejectedVotes) || notices[0].Source != "liar" {
+		t.Errorf("counts %+v, notices %+v", got, notices)
+	}
+}
+
+func TestAMadeUpChainNeitherFramesNorHides(t *testing.T) {
+	t.Parallel()
+	for _, liarFirst := range []bool{true, false} {
+		b, real, fake := open(t, Options{}), newChain("a", 4), newChain("liar", 4)
+		if liarFirst {
+			b.grow(fake, "liar", 50)
+		}
+		b.grow(real, "node", 10)
+		b.grow(fake, "liar", 50)
+		b.accusesNobody()
+
+		b.give(real.branch("b").next("other"), real.next("node"))
+		if forks := b.result().Forks; len(forks) != 1 || forks[0].Height != 11 {
+			t.Errorf("with the liar first %v, the forks are %+v", liarFirst, forks)
+		}
+	}
+}
+
+func TestALiarCannotFillTheDisk(t *testing.T) {
+	t.Parallel()
+	b, c := open(t, Options{}), newChain("a", 4)
+	b.give(c.next("liar"))
+	b.grow(c, "node", 10)
+	// It has one faulty validator's key, and makes up the rest.
+	flood := func(from, to int64) int64 {
+		fake := newChain("liar", 4)
+		fake.churn = true
+		for n := from; n < to; n++ {
+			batch := fake.next("liar")
+			batch.Votes = append(batch.Votes, c.vote(0, chain.Prevote, 1_000_000+5*n, 0, madeUp(n)), c.vote(0, chain.Prevote, 5, int32(n), madeUp(n)))
+			batch.Labels = []chain.Label{{Validator: chain.Address{byte(n), byte(n >> 8)}, Name: fmt.Sprintf("%900d", n)}}
+			batch.Gaps = []collector.Gap{{Reason: fmt.Sprint(n)}}[:max(0, 1-n%8)]
+			batch.Headers = batch.Headers[:min(1, max(0, fake.height()-20))]
+			check(t, b.Sink(RPC)(batch))
+		}
+		check(t, b.write(b.flush))
+		return b.dataBytes()
+	}
+	first := flood(1, 2200)
+	if second := flood(2200, 3200); second > first+4096 || first > credit {
+		t.Errorf("the liar stored %d bytes, and then %d", first, second)
+	}
+	b.restart()
+	b.grow(c, "node", 10)
+	b.give(c.secondVote("node", 2, 15))
+	r := b.result()
+	if len(r.Forks) > 0 || len(r.Findings) != 1 || r.Findings[0].Validators[0] != c.validator(2) || !hasNote(r.Gaps, refused) {
+		t.Errorf("%d forks, %d findings, refusal shown: %v", len(r.Forks), len(r.Findings), hasNote(r.Gaps, refused))
+	}
+	if len(r.Gaps) > 5*maxRanges {
+		t.Errorf("%d gaps", len(r.Gaps))
+	}
+}
+
+func TestALiarCannotOpenChainsWithoutEnd(t *testing.T) {
+	t.Parallel()
+	b := open(t, Options{})
+	for i := range 3 * maxOpenings {
+		c := newChain("liar", 1)
+		c.id = fmt.Sprint("fake-", i)
+		b.give(c.next("liar"))
+	}
+	b.grow(newChain("a", 4), "node", 1)
+	if n := len(b.Chains()); n != maxOpenings+1 || len(b.Skipped()) != 1 {
+		t.Errorf("%d chains; skipped %v", n, b.Skipped())
+	}
+}
+
+func TestALiarCannotHaveHeightsPruned(t *testing.T) {
+	t.Parallel()
+	b, c := open(t, Options{}), newChain("a", 4)
+	b.give(c.next("liar"), collector.Batch{Origin: "liar", EvidenceAge: &collector.EvidenceAge{Blocks: 1, Duration: 1}})
+	b.grow(c, "node", 50)
+	far := newChain("liar", 4)
+	for range 1000 {
+		far.next("")
+	}
+	b.give(far.next("liar"), c.batch("liar", c.vote(0, chain.Precommit, 1<<40, 0, madeUp())))
+	b.pass(100 * time.Hour)
+	b.pruneAll()
+	if lowest, _ := b.chain("test-1").Span(); lowest != 1 || b.runs[0].state.Tip.Height != 51 {
+		t.Errorf("the lowest height is %d and the tip %d", lowest, b.runs[0].state.Tip.Height)
+	}
+}
+
+func TestAResetAccusesNobody(t *testing.T) {
+	t.Parallel()
+	b, old := open(t, Options{}), newChain("a", 4)
+	anew := old.reset()
+	var oldVotes, newVotes []chain.Vote
+	for range 20 {
+		b.give(old.next("node"))
+		oldVotes = append(oldVotes, old.votes(chain.Precommit)...)
+	}
+	for range 20 {
+		b.give(anew.next("node"))
+		newVotes = append(newVotes, anew.votes(chain.Precommit)...)
+	}
+	b.restart()
+	b.give(anew.batch("liar-on-the-new-run", oldVotes...), old.batch("liar-on-the-old-run", newVotes...))
+	b.accusesNobody()
+	if _, highest := b.chain("test-1~1").Span(); highest != 20 || !b.chain("test-1").Headers(1)[0].Time().After(anew.began) {
+		t.Errorf("the old run ends at %d, or the chain's ID does not stand for the new one", highest)
+	}
+	b.give(anew.secondVote("node", 0, 5))
+	if n := len(b.result().Findings); n != 1 {
+		t.Errorf("%d findings of a real offence after the reset", n)
+	}
+}
+
+func TestAFalseResetHidesNoFork(t *testing.T) {
+	t.Parallel()
+	b, c := open(t, Options{}), newChain("a", 4)
+	b.grow(c, "node", 10)
+	fake := newChain("liar", 4)
+	fake.began = epoch.Add(9*time.Second + time.Millisecond - 24*time.Hour)
+	b.grow(fake.reset(), "liar", 5)
+	b.grow(c, "node", 2)
+	other := c.branch("b")
+	b.give(c.next("node"))
+	b.give(other.next("other"))
+	if forks := b.result().Forks; len(forks) != 1 || forks[0].Height != 13 {
+		t.Errorf("forks: %+v", forks)
+	}
+}
