@@ -61,7 +61,7 @@ Exit status: 0 when it is told to stop, 2 if it cannot start or its store fails.
 	flags.Bool("no-subscribe", false, "poll for commits, and leave the nodes' WebSockets alone")
 	flags.String("rules", string(consensus.Auto), "the chain's locking `rules`: auto, classic (CometBFT 0.34 to 0.40), paper (1.x) or spec")
 	flags.StringArray("trust", nil, "trust the headers in `PATH|HEIGHT:HASH` and their ancestors (may be repeated)")
-	flags.String("names", "", "a CSV or JSON `file` of validators' names")
+	flags.StringArray("names", nil, "a CSV or JSON `file` of validators' names (may be repeated)")
 	flags.String("token", "", "the `token` for uploads; others on this machine can read a flag (default: HOME/token)")
 	flags.String("max-size", "20 GiB", "prune the oldest heights past this `size`")
 	flags.String("log-level", "info", "debug, info, warn or error")

@@ -59,10 +59,8 @@ func newWatcher(cmd *cobra.Command, settings config.Config) (*watcher, error) {
 	if keep := settings.Store.KeepFor; keep != nil {
 		w.options.Retention.Duration = &keep.Duration
 	}
-	if settings.Names != "" {
-		if w.options.Labels, err = names.Read(settings.Names); err != nil {
-			return nil, fmt.Errorf("names: %w", err)
-		}
+	if w.options.Labels, err = names.Read(settings.Names...); err != nil {
+		return nil, fmt.Errorf("names: %w", err)
 	}
 	if err := w.readTrust(cmd.Context()); err != nil {
 		return nil, fmt.Errorf("trust: %w", err)

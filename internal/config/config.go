@@ -27,7 +27,7 @@ type Config struct {
 	NoSubscribe bool     `toml:"no_subscribe"`
 	Rules       string   `toml:"rules"`
 	Trust       []string `toml:"trust"`
-	Names       string   `toml:"names"`
+	Names       []string `toml:"names"`
 	Submit      bool     `toml:"submit"`
 	SubmitDelay Duration `toml:"submit_delay"`
 	HaltAfter   Duration `toml:"halt_after"`

@@ -63,7 +63,7 @@ func TestTheExampleHasEveryKeyAndChangesNothing(t *testing.T) {
 }
 
 func TestFlagsOverTheEnvironmentOverTheFile(t *testing.T) {
-	path := write(t, "rpc = ['file']\npeers = ['file']\nfrom = 1\nrate = 5\nsubmit = true\nnames = 'n.csv'\ntrust = ['5:AB', 't.json']\n"+
+	path := write(t, "rpc = ['file']\npeers = ['file']\nfrom = 1\nrate = 5\nsubmit = true\nnames = ['n.csv']\ntrust = ['5:AB', 't.json']\n"+
 		"[store]\nkeep_for = '21d'\nmax_size = '1.5 GB'\n")
 	c := mustLoad(t, "", env{
 		"INQUEST_HOME": filepath.Dir(path), "INQUEST_RPC": "env", "INQUEST_PEERS": "a, b", "INQUEST_FROM": "2", "INQUEST_STORE_KEEP_BLOCKS": "0",
@@ -72,7 +72,7 @@ func TestFlagsOverTheEnvironmentOverTheFile(t *testing.T) {
 	beside := func(name string) string { return filepath.Join(filepath.Dir(path), name) }
 	got := []any{c.RPC, c.Peers, c.From, c.Rate, c.Submit, c.Names, c.Trust, *c.Store.KeepBlocks, c.Store.KeepFor.Duration, c.Store.MaxSize.Bytes,
 		c.Alerts.Slack.URL, c.Alerts.Slack.MinSeverity.String(), c.Log.Level}
-	want := []any{[]string{"flag,1", "flag2"}, []string{"a", "b"}, int64(2), 5.0, false, beside("n.csv"), []string{"5:AB", beside("t.json")}, int64(0),
+	want := []any{[]string{"flag,1", "flag2"}, []string{"a", "b"}, int64(2), 5.0, false, []string{beside("n.csv")}, []string{"5:AB", beside("t.json")}, int64(0),
 		21 * 24 * time.Hour, int64(1.5e9), "https://example.org/x", "critical", slog.LevelWarn}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %v\nwant %v", got, want)

@@ -44,7 +44,10 @@ func Load(path string, getenv func(string) string, flags Flags) (Config, string,
 
 // paths returns the fields that name a file or folder. HEIGHT:HASH does not.
 func (c *Config) paths() []*string {
-	paths := []*string{&c.Home, &c.Names}
+	paths := []*string{&c.Home}
+	for i := range c.Names {
+		paths = append(paths, &c.Names[i])
+	}
 	for i, trusted := range c.Trust {
 		if height, _, found := strings.Cut(trusted, ":"); !found || strings.Trim(height, "0123456789") != "" {
 			paths = append(paths, &c.Trust[i])

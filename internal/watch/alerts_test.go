@@ -84,9 +84,7 @@ func (a *alerting) expect(messages int, kinds ...string) []string {
 func TestAForkIsOneAlert(t *testing.T) {
 	c := newChain("a", 4)
 	a := newAlerting(t, c)
-	for _, batch := range []collector.Batch{c.branch("b").next("other"), c.next("node")} {
-		check(t, a.Sink(RPC)(batch))
-	}
+	a.give(c.branch("b").next("other"), c.next("node"))
 	message := a.expect(1, "fork")[0]
 	if !strings.Contains(message, "critical") || !strings.Contains(message, "https://inquest.example.org/chains/test-1/forks/11") {
 		t.Errorf("the message is %s", message)
@@ -96,6 +94,16 @@ func TestAForkIsOneAlert(t *testing.T) {
 	waitFor(t, "the node to be down", func() bool { return a.Ready() != nil })
 	a.pass(2 * time.Minute)
 	a.expect(2, "fork", "lost_sight")
+}
+
+func TestAForkRaisesTheAlertOfItsFirstFinding(t *testing.T) {
+	c := newChain("a", 4)
+	a := newAlerting(t, c)
+	rival := c.branch("b").next("other")
+	a.give(c.next("node"), c.batch("other", rival.Votes[0]))
+	a.expect(1, "finding")
+	a.give(rival)
+	a.expect(2, "fork")
 }
 
 func TestARepeatedOffenceIsOneAlertUntilItIsPunished(t *testing.T) {

@@ -49,6 +49,7 @@ type Options struct {
 const (
 	judgeEvery = 100 * time.Millisecond
 	flushEvery = time.Second
+	shedEvery  = 500 * time.Millisecond
 	tidyEvery  = 10 * time.Minute
 )
 
@@ -201,6 +202,12 @@ func (e *Engine) Run(ctx context.Context, feeds ...Feed) error {
 	group.Go(func() error { return every(running, judgeEvery, func() error { return e.write(e.tick) }) })
 	group.Go(func() error { return every(running, lookEvery, func() error { return e.look(followed) }) })
 	group.Go(func() error { return every(running, tidyEvery, e.db.Tidy) })
+	group.Go(func() error {
+		return every(running, shedEvery, func() error {
+			e.db.Shed()
+			return nil
+		})
+	})
 	return group.Wait()
 }
 

@@ -215,8 +215,8 @@ func (j *round) sight(height int64) (events []view.Event) {
 	return events
 }
 
-// incidentFor returns the alert that a new sighting belongs to. A fork's findings are part of it, and a fork that turns
-// out to begin lower down is the same one. A validator that signs twice at a hundred heights is one incident too.
+// incidentFor returns the alert that a new sighting belongs to. A fork and its findings are one, whichever came first,
+// and so is a fork that turns out to begin lower down, or a validator that signs twice at a hundred heights.
 func (j *round) incidentFor(s store.Sighting) string {
 	isFork := s.Verdict == ""
 	if fork, known := j.verdicts.sightings[forkID(s.Height)]; known && !isFork && !fork.Withdrawn {
@@ -225,11 +225,11 @@ func (j *round) incidentFor(s store.Sighting) string {
 	var best store.Sighting
 	for _, other := range j.verdicts.sightings {
 		related := false
-		if isFork {
+		if other.Verdict == "" {
 			verdict, changed := j.changes[other.Height]
-			related = other.Verdict == "" && !other.Withdrawn && changed && len(verdict.Forks) == 0
-		} else if other.Verdict != "" && other.Incident != "" && !other.Punished && s.FirstSeen.Sub(other.FirstSeen) < incidentWindow {
-			related = other.Height == s.Height || slices.Equal(other.Validators, s.Validators)
+			related = isFork && !other.Withdrawn && changed && len(verdict.Forks) == 0
+		} else if other.Incident != "" && !other.Punished && s.FirstSeen.Sub(other.FirstSeen) < incidentWindow {
+			related = other.Height == s.Height || !isFork && slices.Equal(other.Validators, s.Validators)
 		}
 		if related && (best.ID == "" || other.ID < best.ID) {
 			best = other

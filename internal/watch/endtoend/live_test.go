@@ -2,7 +2,9 @@ package endtoend
 
 import (
 	"context"
+	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -87,12 +89,29 @@ func firstShown(heard []heardVote, truth testkit.Truth) time.Time {
 	return time.Time{}
 }
 
-func watchLive(t testing.TB, scenario string, more ...string) (testkit.LiveRun, *process) {
-	run := testkit.Live(t, scenario, 300)
+func watchLive(t testing.TB, run testkit.LiveRun) *process {
+	var args []string
 	for _, node := range run.Nodes {
-		more = append(more, "--rpc", node.RPC)
+		args = append(args, "--rpc", node.RPC)
 	}
-	return run, launch(t, t.TempDir(), more...)
+	return launch(t, t.TempDir(), args...)
+}
+
+// watchInTime returns a watcher that heard every node's prevotes before the attack. The script does not wait, so on a
+// busy machine that can take another try.
+func watchInTime(t testing.TB, scenario string) (testkit.LiveRun, *process, func() []heardVote) {
+	for range 8 {
+		run := testkit.Live(t, scenario, 120)
+		p, heard := watchLive(t, run), overhear(t, run.Nodes)
+		p.until("the heights before the attack", func(c report.Chain) bool { return c.FromHeight == 1 && c.ToHeight >= run.AttackHeight })
+		prevotes := p.get(fmt.Sprintf("api/v1/chains/%s/heights/%d/votes?type=prevote", run.Truth.ChainID, run.AttackHeight-1))
+		if !slices.ContainsFunc(run.Nodes, func(n testkit.LiveNode) bool { return !strings.Contains(prevotes, n.RPC) }) {
+			return run, p, heard
+		}
+		p.kill()
+	}
+	t.Fatal("the watcher never heard the nodes before the attack")
+	return testkit.LiveRun{}, nil, nil
 }
 
 func blamesOnlyTheFaulty(t testing.TB, c report.Chain, truth testkit.Truth) {
@@ -106,8 +125,7 @@ func blamesOnlyTheFaulty(t testing.TB, c report.Chain, truth testkit.Truth) {
 
 // attack returns how long after the last vote needed the attack was announced.
 func attack(t testing.TB, scenario string) time.Duration {
-	run, p := watchLive(t, scenario)
-	heard := overhear(t, run.Nodes)
+	run, p, heard := watchInTime(t, scenario)
 	kind := map[string]string{"double-sign": "finding", "amnesia-fork": "fork"}[scenario]
 	var announced line
 	c := p.until("the "+kind, func(c report.Chain) bool {
@@ -142,7 +160,7 @@ func TestALiveAmnesiaFork(t *testing.T) {
 
 func TestALiveHonestNetwork(t *testing.T) {
 	t.Parallel()
-	_, p := watchLive(t, "honest")
+	p := watchLive(t, testkit.Live(t, "honest", 300))
 	c := p.reaches(12)
 	if p.stop(); len(c.Forks)+len(c.Findings) > 0 || c.Votes.Verified == 0 || c.Votes.Rejected > 0 {
 		t.Errorf("got %+v", c)

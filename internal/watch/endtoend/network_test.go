@@ -1,7 +1,6 @@
 package endtoend
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -95,15 +94,12 @@ func heldOrGap(t *testing.T, home string) (ids []string) {
 func TestFiftyKills(t *testing.T) {
 	t.Parallel()
 	var mu sync.Mutex
-	alerted := map[string]bool{}
+	var alerts strings.Builder
 	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		var alert struct{ Key, Kind string }
 		body, _ := io.ReadAll(r.Body)
 		mu.Lock()
 		defer mu.Unlock()
-		if json.Unmarshal(body, &alert) == nil && alert.Kind == "finding" {
-			alerted[alert.Key] = true
-		}
+		alerts.Write(body)
 	}))
 	defer hook.Close()
 	const kills = 50
@@ -154,7 +150,7 @@ func TestFiftyKills(t *testing.T) {
 	testnet.Wait(t, "an alert for each validator", func() bool {
 		mu.Lock()
 		defer mu.Unlock()
-		return len(alerted) > 0 && !strings.Contains(p.get("metrics"), `inquest_alerts_pending{channel="webhook"} 1`)
+		return !slices.ContainsFunc(network.Puppets, func(v testnet.Validator) bool { return !strings.Contains(alerts.String(), v.Address().String()) })
 	})
 	p.stop()
 	note(p)
