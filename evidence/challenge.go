@@ -119,14 +119,16 @@ func (c *Challenge) name() string {
 }
 
 // Record returns the challenge's headers and sets, and those of its votes that their keys verify.
-func (c *Challenge) Record() detect.Record {
+func (c *Challenge) Record() detect.Record { return recordOf(c.ChainID, c.messages(), c.sets) }
+
+func (c *Challenge) messages() messages {
 	var votes []chain.Vote
 	for _, q := range c.Questions {
 		if votes = append(votes, q.Vote); q.Lock != nil {
 			votes = append(votes, *q.Lock)
 		}
 	}
-	return recordOf(c.ChainID, messages{votes: votes, headers: c.headers}, c.sets)
+	return messages{votes: votes, headers: c.headers}
 }
 
 // The types below are the file's JSON. Fields may be added; any other change needs a new format.
@@ -201,8 +203,8 @@ func ReadChallenge(data []byte) (*Challenge, error) {
 }
 
 func (c *Challenge) validate() error {
-	if c.ChainID == "" || len(c.Questions) == 0 {
-		return errors.New("it names no chain or asks nothing")
+	if c.ChainID == "" || len(c.Questions) == 0 || c.Issued.Year() < 1 || c.Issued.Year() > 9999 {
+		return errors.New("it names no chain, asks nothing or has an impossible date")
 	}
 	for i, q := range c.Questions {
 		switch {

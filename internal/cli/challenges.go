@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/inquest-bft/inquest/detect"
@@ -22,13 +20,8 @@ const maxDocument = 256 << 20
 // readChallenges reads a challenge file, or those in a folder. It returns what it could read besides any error.
 func readChallenges(path string) (challenges []*evidence.Challenge, failures error) {
 	paths := []string{path}
-	if entries, err := os.ReadDir(path); err == nil {
-		paths = nil
-		for _, entry := range entries {
-			if strings.HasSuffix(entry.Name(), evidence.ChallengeSuffix) {
-				paths = append(paths, filepath.Join(path, entry.Name()))
-			}
-		}
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		paths = filesIn(path, evidence.ChallengeSuffix)
 	}
 	for _, path := range paths {
 		data, err := textfile.Read(path, maxDocument)

@@ -4,10 +4,19 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
 )
+
+// shownBeforeSigning is standard output, and also the terminal if that has been sent elsewhere.
+func shownBeforeSigning(cmd *cobra.Command) io.Writer {
+	if !isTerminal(cmd.OutOrStdout()) && isTerminal(cmd.ErrOrStderr()) {
+		return io.MultiWriter(cmd.OutOrStdout(), cmd.ErrOrStderr())
+	}
+	return cmd.OutOrStdout()
+}
 
 // confirm asks before a consensus key signs. Anything but yes is no, and so is the end of the input.
 func confirm(cmd *cobra.Command, question string) error {

@@ -66,7 +66,7 @@ func (o reorgSignOptions) run(cmd *cobra.Command, paths []string) error {
 	if err != nil {
 		return fmt.Errorf("--key: %w", err)
 	}
-	fmt.Fprintf(cmd.ErrOrStderr(), "Proposal %s\n%s", proposal.ID(), describeReorg(statement))
+	fmt.Fprintf(shownBeforeSigning(cmd), "Proposal %s\n%s", proposal.ID(), describeReorg(statement))
 	if !o.yes {
 		if err := confirm(cmd, fmt.Sprintf("%s should sign no other proposal for this fork.", key.PubKey().Address())); err != nil {
 			return err

@@ -100,8 +100,8 @@ func (o testifyOptions) run(cmd *cobra.Command, path string) error {
 		} else if err != nil {
 			return err
 		}
-	} else if log.Flaw != "" {
-		fmt.Fprintln(results, text.Clean("The log may lack votes: "+log.Flaw+". Any other node's log can clear the validator as well."))
+	} else {
+		warnOfVotes(results, draft, log, known)
 	}
 	return writeTestimony(results, out, testimony)
 }
@@ -175,6 +175,27 @@ func foretell(w io.Writer, draft *testify.Draft, rules consensus.Rules, owner ch
 	}
 }
 
+// warnOfVotes says what else unsigned votes show, as far as that can be told.
+func warnOfVotes(w io.Writer, draft *testify.Draft, log *testify.Log, known []detect.Record) {
+	if log.Flaw != "" {
+		fmt.Fprintln(w, text.Clean("The log may lack votes: "+log.Flaw+". Any other node's log can clear the validator as well."))
+	}
+	var admissions []testify.Admission
+	for _, record := range known {
+		if key, found := record.Key(log.Owner()); found {
+			admissions, _ = draft.Preview(key)
+			break
+		}
+	}
+	for _, a := range admissions {
+		if a.Offence == detect.DuplicateVote {
+			fmt.Fprintln(w, describeAdmission(a))
+		} else if a.Only == nil {
+			fmt.Fprintf(w, "They leave open a %s for %s in round %d: they hold no polka that allows it.\n", a.Vote.Type, a.Vote.Block.Hash.Short(), a.Vote.Round)
+		}
+	}
+}
+
 func (o testifyOptions) sign(cmd *cobra.Command, draft *testify.Draft) (chain.Testimony, error) {
 	key, err := keyfile.Read(o.key)
 	if err != nil {
@@ -184,8 +205,7 @@ func (o testifyOptions) sign(cmd *cobra.Command, draft *testify.Draft) (chain.Te
 	if err != nil {
 		return chain.Testimony{}, err
 	}
-	// Whoever is asked must see this, even if the results go to a file.
-	w := cmd.ErrOrStderr()
+	w := shownBeforeSigning(cmd)
 	fmt.Fprintf(w, "To sign is to state, as %s, that these votes are all that it saw at height %d.\n", key.PubKey().Address(), o.height)
 	if len(admissions) == 0 {
 		fmt.Fprintln(w, "That would prove no offence, under any rule set.")

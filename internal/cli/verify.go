@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -39,9 +40,10 @@ type verification struct {
 func newVerify() *cobra.Command {
 	var o verifyOptions
 	cmd := &cobra.Command{
-		Use:   "verify FILE...",
+		Use:   "verify FILE|DIR...",
 		Short: "Check a proof file offline",
 		Long: `Checks proof files from their signatures alone, and prints who did what and what each proof takes on trust.
+Of a folder it checks each *.proof.json.
 
 Exit status: 0 every proof holds, 1 one fails, 2 a file is no proof or could not be read.`,
 		Example: `  inquest verify out/*.proof.json
@@ -74,7 +76,7 @@ func (o verifyOptions) run(cmd *cobra.Command, paths []string) error {
 	}
 	var unreadable []error
 	var found error
-	for _, path := range paths {
+	for _, path := range withProofsOfFolders(paths) {
 		result, err := o.check(cmd, path, rules, trusted)
 		if err != nil {
 			unreadable = append(unreadable, err)
@@ -96,6 +98,29 @@ func (o verifyOptions) run(cmd *cobra.Command, paths []string) error {
 		return errors.Join(unreadable...)
 	}
 	return found
+}
+
+// withProofsOfFolders leaves in place a folder that holds no proof, so that it is reported.
+func withProofsOfFolders(paths []string) (files []string) {
+	for _, path := range paths {
+		if inside := filesIn(path, evidence.ProofSuffix); len(inside) > 0 {
+			files = append(files, inside...)
+		} else {
+			files = append(files, path)
+		}
+	}
+	return files
+}
+
+// filesIn returns a folder's files whose names have a suffix, or nothing if path is no folder.
+func filesIn(path, suffix string) (files []string) {
+	entries, _ := os.ReadDir(path)
+	for _, entry := range entries {
+		if strings.HasSuffix(entry.Name(), suffix) {
+			files = append(files, filepath.Join(path, entry.Name()))
+		}
+	}
+	return files
 }
 
 func parseTrustedBlocks(values []string) ([]evidence.TrustedBlock, error) {
@@ -171,7 +196,7 @@ func readEvidenceFile(cmd *cobra.Command, path string) ([]byte, error) {
 		}
 		defer file.Close()
 		if info, err := file.Stat(); err == nil && info.IsDir() {
-			return nil, fmt.Errorf("%s is a folder; name a file in it", path)
+			return nil, fmt.Errorf("%s is a folder; name a proof file or a piece of evidence", path)
 		}
 		in = file
 	}
