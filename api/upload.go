@@ -16,6 +16,7 @@ import (
 
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/files"
+	"github.com/inquest-bft/inquest/evidence"
 	"github.com/inquest-bft/inquest/internal/text"
 	"github.com/inquest-bft/inquest/internal/view"
 )
@@ -143,7 +144,7 @@ func (p *parcel) Collect(ctx context.Context, deliver collector.Sink) error {
 		share := float64(part.size) / float64(p.size)
 		stream := files.Stream{
 			Name: part.origin, Reader: io.NewSectionReader(p.spool, part.offset, part.size),
-			MaxUnpacked: max(1, int64(share*expansion*float64(p.limit))),
+			MaxUnpacked: max(1, int64(share*expansion*float64(p.limit))), Decoders: evidence.Decoders(),
 		}
 		if err := stream.Collect(ctx, deliver); err != nil {
 			return err

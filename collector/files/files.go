@@ -22,6 +22,7 @@ type Source struct {
 	From, To int64
 	// Progress, if set, is told how many bytes have been read, one call at a time. The total leaves out streams.
 	Progress func(done, total int64)
+	Decoders Decoders
 }
 
 // Collect reads everything under the paths.
@@ -70,7 +71,7 @@ func (s Source) collect(ctx context.Context, in input, meter *meter, deliver col
 	if in.source != nil {
 		return in.source.Collect(ctx, deliver)
 	}
-	r := reading{ctx: ctx, deliver: deliver, from: s.From, to: s.To, count: count}
+	r := reading{ctx: ctx, deliver: deliver, from: s.From, to: s.To, count: count, decoders: s.Decoders}
 	content, err := in.open(ctx)
 	if err != nil {
 		r.skip(in.name, unreadable(err))
@@ -87,11 +88,12 @@ type Stream struct {
 	Reader io.Reader
 	// MaxUnpacked, if not 0, lowers the limit on the bytes that archives in the stream may unpack to.
 	MaxUnpacked int64
+	Decoders    Decoders
 }
 
 // Collect reads the stream as far as it is understood.
 func (s Stream) Collect(ctx context.Context, deliver collector.Sink) error {
-	r := reading{ctx: ctx, deliver: deliver, maxUnpacked: s.MaxUnpacked, count: func(int64) {}}
+	r := reading{ctx: ctx, deliver: deliver, maxUnpacked: s.MaxUnpacked, count: func(int64) {}, decoders: s.Decoders}
 	if isSecret(s.Name) {
 		r.skip(s.Name, secretReason)
 		return r.err()

@@ -19,9 +19,14 @@ const (
 	maxOwnEntries = 250_000
 )
 
-// ownFormats decode Inquest's own files, by the "type" of their JSON object.
-var ownFormats = map[string]func(object []byte) (collector.Batch, error){
-	chain.TestimonyType: decodeTestimony,
+// Decoders read more of Inquest's own files than testimony, by the "type" of their JSON object.
+type Decoders map[string]func(object []byte) (collector.Batch, error)
+
+func (d Decoders) of(mark string) func(object []byte) (collector.Batch, error) {
+	if mark == chain.TestimonyType {
+		return decodeTestimony
+	}
+	return d[mark]
 }
 
 var testimonyMark = regexp.MustCompile(`"type":\s*"` + chain.TestimonyType + `"`)
@@ -32,7 +37,7 @@ func mayBeOwn(head []byte) bool {
 }
 
 // decodeOwn decodes a run of Inquest's own objects. It returns nothing if the text begins with anything else.
-func decodeOwn(text []byte) ([]collector.Batch, error) {
+func decodeOwn(text []byte, more Decoders) ([]collector.Batch, error) {
 	var batches []collector.Batch
 	for objects := json.NewDecoder(bytes.NewReader(text)); ; {
 		var object json.RawMessage
@@ -43,14 +48,14 @@ func decodeOwn(text []byte) ([]collector.Batch, error) {
 		if err == nil {
 			err = json.Unmarshal(object, &mark)
 		}
-		decode := ownFormats[mark.Type]
+		decode := more.of(mark.Type)
 		switch {
 		case errors.Is(err, io.ErrUnexpectedEOF) && len(text) >= maxOwn && testimonyMark.Match(text[:headSize]):
 			return batches, unusable(fmt.Sprintf("testimony past the limit of %d MiB", maxOwn>>20))
 		case decode == nil && (len(batches) == 0 || errors.Is(err, io.EOF)):
 			return batches, nil
 		case decode == nil:
-			return batches, unusable("other text follows the testimony; keep each in a file of its own")
+			return batches, unusable("other text follows the testimony or proof; keep each in a file of its own")
 		}
 		if err := textfile.CheckEntries(object, maxOwnEntries); err != nil {
 			return batches, unusable(err.Error())

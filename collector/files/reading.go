@@ -34,6 +34,7 @@ type reading struct {
 	deliver  collector.Sink
 	from, to int64
 	count    func(bytes int64)
+	decoders Decoders
 
 	maxUnpacked      int64
 	packed, unpacked int64
@@ -156,7 +157,7 @@ func (r *reading) readText(name string, in *bufio.Reader) error {
 		if err != nil {
 			return err
 		}
-		if batches, err := decodeOwn(data); len(batches) > 0 || err != nil {
+		if batches, err := decodeOwn(data, r.decoders); len(batches) > 0 || err != nil {
 			for _, b := range batches {
 				b.Origin = name
 				_ = r.send(b) // See err.

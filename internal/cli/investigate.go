@@ -15,6 +15,7 @@ import (
 	"github.com/inquest-bft/inquest/collector/rpc"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/evidence"
 	"github.com/inquest-bft/inquest/internal/names"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 )
@@ -133,7 +134,9 @@ func collect(cmd *cobra.Command, sources []string, flags *inquiryFlags, sink col
 		all = append(all, rpc.Range{Addresses: addresses, From: flags.from, To: flags.to, Rate: flags.rate, Progress: bar.stage("fetching")})
 	}
 	if len(paths) > 0 {
-		all = append(all, files.Source{Paths: paths, Stdin: cmd.InOrStdin(), From: flags.from, To: flags.to, Progress: bar.stage("reading")})
+		all = append(all, files.Source{
+			Paths: paths, Stdin: cmd.InOrStdin(), From: flags.from, To: flags.to, Progress: bar.stage("reading"), Decoders: evidence.Decoders(),
+		})
 	}
 	group, ctx := errgroup.WithContext(cmd.Context())
 	for _, source := range all {

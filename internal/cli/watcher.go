@@ -23,6 +23,7 @@ import (
 	"github.com/inquest-bft/inquest/collector/rpc"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/evidence"
 	"github.com/inquest-bft/inquest/evidence/submit"
 	"github.com/inquest-bft/inquest/internal/config"
 	"github.com/inquest-bft/inquest/internal/names"
@@ -156,7 +157,7 @@ func (w *watcher) takeIn(ctx context.Context, engine *watch.Engine, paths []stri
 	if len(paths) == 0 {
 		return nil
 	}
-	taken, err := engine.Import(ctx, files.Source{Paths: paths})
+	taken, err := engine.Import(ctx, files.Source{Paths: paths, Decoders: evidence.Decoders()})
 	if err != nil {
 		return fmt.Errorf("cannot import %s: %w", text.List(paths), err)
 	}
