@@ -30,6 +30,16 @@ func Root(t testing.TB, rel ...string) string {
 	return ""
 }
 
+// Pages returns the README and the pages of the manual.
+func Pages(t testing.TB) []string {
+	t.Helper()
+	pages, err := filepath.Glob(Root(t, "docs", "*.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return append(pages, Root(t, "README.md"))
+}
+
 // Shared returns a path under the shared folder. Where that is absent the test is skipped, or fails in CI.
 func Shared(t testing.TB, rel ...string) string {
 	t.Helper()
