@@ -257,6 +257,19 @@ func TestADisplayedVoteNeverOverridesASignedOne(t *testing.T) {
 	}
 }
 
+func TestAnOffenceDoesNotHideAHalt(t *testing.T) {
+	s := casetest.NewScript(t, "story-1", 40, 30, 20, 10)
+	s.Commit(1, 0, 1, 2, 3)
+	s.Vote(chain.Prevote, 1, 0, "", 3)
+	r := casetest.Judge(t, pipeline.Options{}, s, account(s, 2, 4, time.Hour, 0)).Report
+	says(t, printed(t, r), "OFFENCE: ", "HALTED: story-1 has stopped at height 2: 60.0% of the power is silent.")
+}
+
+func TestAStateAloneSaysWhatItLacks(t *testing.T) {
+	r := casetest.Judge(t, pipeline.Options{}, account(casetest.NewScript(t, "story-1", 10), 7, 4, 0, 0)).Report
+	says(t, printed(t, r), "NOT CHECKED", "add every page of /validators?height=7")
+}
+
 func TestTheLastSignatureAndTheLockAreShown(t *testing.T) {
 	s := casetest.NewScript(t, "story-1", 40, 30, 20, 10)
 	s.Commit(1, 0, 1, 2)

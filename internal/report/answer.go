@@ -39,7 +39,7 @@ func (c Chain) answer() answer {
 	case c.Votes.Verified == 0:
 		return answer{3, doubt, fmt.Sprintf("NOT CHECKED: no vote of %s could be verified.", c.title())}
 	case c.halted():
-		return answer{4, alarm, c.haltAnswer()}
+		return answer{4, alarm, c.haltAnswer() + " No fork or offence was found."}
 	case c.Undecided != nil:
 		return answer{4, doubt, fmt.Sprintf("UNDECIDED: no fork or offence was found on %s, but height %d has votes and no commit.",
 			c.title(), c.Undecided.Height)}

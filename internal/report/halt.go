@@ -22,7 +22,14 @@ const (
 func (c Chain) halted() bool { return c.Halt != nil && c.Halt.Stalled }
 
 func (c Chain) haltAnswer() string {
-	return fmt.Sprintf("HALTED: %s has stopped at height %d: %s. No fork or offence was found.", c.title(), c.Halt.Height, c.Halt.Gist())
+	return fmt.Sprintf("HALTED: %s has stopped at height %d: %s.", c.title(), c.Halt.Height, c.Halt.Gist())
+}
+
+// alsoHalted keeps a graver answer from hiding a halt.
+func (p *page) alsoHalted(c Chain, a answer) {
+	if c.halted() && !strings.HasPrefix(a.words, c.haltAnswer()) {
+		p.line(0, alarm, c.haltAnswer())
+	}
 }
 
 // halt writes why the chain stands where it does. Beside a fork, a record that merely ends gets the short form.

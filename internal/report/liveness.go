@@ -1,6 +1,7 @@
 package report
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
@@ -44,4 +45,13 @@ func (c *Chain) AddLiveness(of pipeline.Case, halt *liveness.Halt, participation
 		mentioned = append(mentioned, convert(halt.Validators, func(p liveness.Progress) chain.Address { return p.Validator })...)
 	}
 	c.Names = NamesOf(of, mentioned)
+	for _, state := range of.RoundStates() {
+		if halt == nil && state.Height >= c.ToHeight {
+			c.Gaps = pipeline.SortNotes(append(slices.Clone(c.Gaps), detect.Note{
+				Kind: pipeline.SourceGap, From: state.Height, To: state.Height, Source: state.Origin,
+				Message: fmt.Sprintf("the node says that it is in round %d, but the validator set is not at hand, so who is silent "+
+					"cannot be told; add every page of /validators?height=%d, and /commit", state.Round, state.Height),
+			}))
+		}
+	}
 }

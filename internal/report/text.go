@@ -27,6 +27,7 @@ func WriteText(w io.Writer, r Report, style Style) error {
 	for _, c := range chains {
 		a := c.answer()
 		p.line(0, a.tone, a.words)
+		p.alsoHalted(c, a)
 	}
 	for _, c := range chains {
 		if len(chains) > 1 {
