@@ -53,6 +53,14 @@ func (e Entry) round() string {
 	return strconv.Itoa(int(*e.Round))
 }
 
+// firstSource keeps a table readable. The CSV has them all.
+func (e Entry) firstSource() string {
+	if len(e.Sources) < 2 {
+		return strings.Join(e.Sources, "")
+	}
+	return fmt.Sprintf("%s and %d more", e.Sources[0], len(e.Sources)-1)
+}
+
 // WriteMarkdown writes a section with a table for each incident.
 func WriteMarkdown(w io.Writer, incidents []Incident) error {
 	out := bufio.NewWriter(w)
@@ -73,7 +81,7 @@ func WriteMarkdown(w io.Writer, incidents []Incident) error {
 			if e.Name != "" {
 				who = fmt.Sprintf("%s (%s)", literal(e.Name), e.Validator)
 			}
-			fmt.Fprintf(out, "| %s | %s | %s | %s | %s |\n", e.when(), e.round(), who, literal(e.Text), literal(strings.Join(e.Sources, ", ")))
+			fmt.Fprintf(out, "| %s | %s | %s | %s | %s |\n", e.when(), e.round(), who, literal(e.Text), literal(e.firstSource()))
 		}
 	}
 	return out.Flush()

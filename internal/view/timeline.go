@@ -44,7 +44,10 @@ func (a assessment) timeline(height int64) timeline.Incident {
 	t.addParent()
 	t.addRounds()
 	if fork := forkAt(a.result, height); fork != nil {
-		incident.Title, incident.Summary = forkTitle(fork), append([]string{fork.Explanation}, fork.Needs...)
+		incident.Title, incident.Summary = forkTitle(fork), []string{fork.Explanation}
+		for _, need := range fork.Needs {
+			incident.Summary = append(incident.Summary, "Needed to settle it: "+need+".")
+		}
 		t.entries = append(t.entries, timeline.Entry{Kind: "fork", Text: fork.Explanation})
 	} else if len(g.findings) == 1 {
 		incident.Title = findingTitle(&g.findings[0])
@@ -114,6 +117,11 @@ func (t *chronicle) addRounds() {
 	}
 }
 
+var voteVerdicts = map[detect.Verdict]string{
+	detect.Proven: "a proven offence", detect.Unjustified: "unjustified", detect.Joint: "one of a group's that cannot all be justified",
+	detect.Cleared: "cleared",
+}
+
 func (t *chronicle) addStep(round int32, kind chain.VoteType, cited []*chain.Vote) {
 	start, verb := len(t.entries), map[chain.VoteType]string{chain.Prevote: "prevoted", chain.Precommit: "precommitted"}[kind]
 	for _, v := range filtered(cited, func(v *chain.Vote) bool { return v.Type == kind }) {
@@ -122,7 +130,7 @@ func (t *chronicle) addStep(round int32, kind chain.VoteType, cited []*chain.Vot
 			Text: fmt.Sprintf("%s %s.", titled(verb), valueName(v.Block.Hash)),
 		}
 		if charged, found := t.charges[string(v.Signature)]; found {
-			e.Text += fmt.Sprintf(" Finding %s (%s) is about this vote.", charged.finding, charged.verdict)
+			e.Text += fmt.Sprintf(" In finding %s this vote is %s.", charged.finding, voteVerdicts[charged.verdict])
 		}
 		t.addAbout(v.Validator, e)
 	}
