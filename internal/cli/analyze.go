@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/inquest-bft/inquest/internal/report"
+	"github.com/inquest-bft/inquest/internal/view"
 )
 
 type analyzeFlags struct {
@@ -87,10 +88,11 @@ func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 	if err := errors.Join(proofs.fill(cmd, investigation.Cases()), investigation.Err()); err != nil {
 		return err
 	}
-	if err := flags.record.write(cmd, investigation); err != nil {
+	backend := datedBackend{view.Finished(investigation.Cases(), investigation.Skipped()), proofs.challenges()}
+	if err := flags.record.write(cmd, investigation, backend); err != nil {
 		return err
 	}
-	if err := flags.serve.show(cmd, investigation); err != nil {
+	if err := errors.Join(flags.serve.show(cmd, backend), investigation.Err()); err != nil {
 		return err
 	}
 	return verdictOf(r)

@@ -86,7 +86,7 @@ func inputAround(path string, inputs []string) (string, bool) {
 }
 
 // write reports on standard error, since standard output may be JSON.
-func (f *recordFlags) write(cmd *cobra.Command, investigation *pipeline.Investigation) error {
+func (f *recordFlags) write(cmd *cobra.Command, investigation *pipeline.Investigation, backend view.Backend) error {
 	save := func(path, what string, fill func(io.Writer) error) error {
 		err := replaceFile(path, func(w io.Writer) error {
 			return errors.Join(fill(interruptible{w, cmd.Context().Err}), investigation.Err())
@@ -113,7 +113,6 @@ func (f *recordFlags) write(cmd *cobra.Command, investigation *pipeline.Investig
 		}
 	}
 	if f.html != "" {
-		backend := view.Finished(investigation.Cases(), investigation.Skipped())
 		if err := save(f.html, "the HTML report", func(w io.Writer) error { return web.WriteReport(w, backend) }); err != nil {
 			return err
 		}

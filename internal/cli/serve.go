@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"net"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/inquest-bft/inquest/api"
-	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/view"
 	"github.com/inquest-bft/inquest/web"
 )
@@ -80,12 +80,31 @@ func (f *serveFlags) close() {
 }
 
 // show serves until Ctrl-C.
-func (f *serveFlags) show(cmd *cobra.Command, investigation *pipeline.Investigation) error {
+func (f *serveFlags) show(cmd *cobra.Command, backend view.Backend) error {
 	if !f.wanted {
 		return nil
 	}
-	backend := view.Finished(investigation.Cases(), investigation.Skipped())
 	server := api.New(backend, api.Options{Hosts: f.door.hosts, Pages: web.New(backend), Version: version})
 	fmt.Fprintf(cmd.ErrOrStderr(), "Serving %s/ until you press Ctrl-C.\n", f.door.url)
-	return errors.Join(server.Serve(cmd.Context(), f.door.Listener), investigation.Err())
+	return server.Serve(cmd.Context(), f.door.Listener)
 }
+
+// datedBackend shows how long each challenge in the folder of --out has been open.
+type datedBackend struct {
+	view.Backend
+	issued issuedChallenges
+}
+
+func (b datedBackend) Chains() (chains []view.Chain) {
+	for _, c := range b.Backend.Chains() {
+		chains = append(chains, datedChain{c, b.issued})
+	}
+	return chains
+}
+
+type datedChain struct {
+	view.Chain
+	issued issuedChallenges
+}
+
+func (c datedChain) FirstSeen(findingID string) time.Time { return c.issued[findingID] }
