@@ -1,6 +1,8 @@
 package web
 
 import (
+	"strconv"
+
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/internal/view"
 )
@@ -17,10 +19,24 @@ type palette map[chain.Hash]value
 
 func paletteOf(blocks []view.Block) palette {
 	p := make(palette, len(blocks))
-	for i, b := range blocks {
-		p[b.Hash] = value{b.Hash, b.Label, blockTone(i)}
+	for _, b := range blocks {
+		p[b.Hash] = value{b.Hash, b.Label, toneOf(b.Label)}
 	}
 	return p
+}
+
+// toneOf is the class that colours a block. It goes by the label, since a page may show only some of a height's blocks.
+// The colours of A and B are never used again: they are those of a fork's branches.
+func toneOf(label string) string {
+	switch label {
+	case "A":
+		return "b0"
+	case "B":
+		return "b1"
+	case "":
+		return "b2"
+	}
+	return "b" + strconv.Itoa(2+int(label[0]+1)%4)
 }
 
 // Value returns how a block, or nil, is drawn.

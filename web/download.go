@@ -2,6 +2,7 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/base64"
 	"html/template"
 
@@ -19,11 +20,10 @@ type download struct {
 
 var downloadLabels = map[view.DownloadKind]string{
 	view.ProofDownload:       "Proof",
-	view.EvidenceDownload:    "Evidence for the chain",
 	view.ChallengeDownload:   "Challenge",
 	view.TimelineDownload:    "Timeline",
 	view.TimelineCSVDownload: "Timeline as CSV",
-	view.ArchiveDownload:     "Archive",
+	view.ArchiveDownload:     "Archive of the investigation",
 }
 
 // downloads links to the API, or in the report holds the bytes. The report leaves out the archive, which has every
@@ -31,7 +31,7 @@ var downloadLabels = map[view.DownloadKind]string{
 func (f *frame) downloads(offered ...view.Download) []download {
 	var buttons []download
 	for _, d := range offered {
-		button := download{Kind: d.Kind, Label: downloadLabels[d.Kind], Name: d.File.Name, URL: template.URL(d.URL)}
+		button := download{Kind: d.Kind, Label: cmp.Or(downloadLabels[d.Kind], d.File.Name), Name: d.File.Name, URL: template.URL(d.URL)}
 		if f.InFile {
 			if d.Kind == view.ArchiveDownload || d.Kind == view.EvidenceDownload {
 				continue

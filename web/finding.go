@@ -15,7 +15,8 @@ type findingPage struct {
 	view.Finding
 	palette
 	Exhibits []exhibit
-	Files    []download
+	// Evidence is what a chain would accept, and Files are the other downloads.
+	Files, Evidence []download
 }
 
 // exhibit is an act with its messages side by side.
@@ -24,7 +25,9 @@ type exhibit struct {
 	palette
 	// Signer is nil unless the finding is about a group.
 	Signer *person
-	Tables []comparison
+	// Further is set on all but the finding's first.
+	Further bool
+	Tables  []comparison
 	// Gap is the time between its two messages by their own dates, or "".
 	Gap string
 }
@@ -36,14 +39,21 @@ func findingOf(f *frame, id string) (page, error) {
 	}
 	title := fmt.Sprintf("%s at height %d: %s", word(string(finding.Offence)), finding.Height, finding.Verdict)
 	p := findingPage{frame: f.named("finding", title), Finding: finding, palette: f.paletteAt(finding.Height)}
-	for _, act := range finding.Acts {
+	for i, act := range finding.Acts {
 		e := exhibitOf(act, p.palette)
+		e.Further = i > 0
 		if len(finding.Validators) > 1 && len(act.Votes) > 0 {
 			e.Signer = new(f.Who(act.Votes[0].Validator, finding.Height))
 		}
 		p.Exhibits = append(p.Exhibits, e)
 	}
-	p.Files = f.downloads(finding.Downloads...)
+	for _, d := range f.downloads(finding.Downloads...) {
+		if d.Kind == view.EvidenceDownload {
+			p.Evidence = append(p.Evidence, d)
+		} else {
+			p.Files = append(p.Files, d)
+		}
+	}
 	return p, nil
 }
 
@@ -77,9 +87,6 @@ func exhibitOf(act report.Act, colours palette) exhibit {
 
 // Open reports whether the finding is a question that awaits an answer.
 func (p findingPage) Open() bool { return p.Verdict == detect.Unjustified || p.Verdict == detect.Joint }
-
-// AnswerCommand is what a challenged validator runs.
-func (p findingPage) AnswerCommand() string { return fmt.Sprint("inquest testify --height ", p.Height) }
 
 // Submittable reports whether there is evidence for the finding that a chain would accept.
 func (p findingPage) Submittable() bool {

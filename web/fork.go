@@ -8,6 +8,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/report"
+	"github.com/inquest-bft/inquest/internal/text"
 	"github.com/inquest-bft/inquest/internal/view"
 )
 
@@ -39,7 +40,7 @@ func forkOf(f *frame, height int64) (page, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.Files = f.downloads(p.Downloads...)
+	p.Files = f.downloads(append(p.Downloads, view.ArchiveOf(f.source))...)
 	return p, nil
 }
 
@@ -68,6 +69,15 @@ func forkPart(f *frame, height int64) (*forkPage, error) {
 	return p, nil
 }
 
+// Several names the first few of a branch's sources.
+func (*forkPage) Several(sources []string) string {
+	const shown = 3
+	if len(sources) > shown+1 {
+		sources = append(slices.Clip(sources[:shown]), fmt.Sprint(len(sources)-shown, " more"))
+	}
+	return text.Clean(text.List(sources))
+}
+
 // suspects are the validators with one verdict at a fork.
 type suspects struct {
 	Verdict detect.Verdict
@@ -94,6 +104,9 @@ func (p *forkPage) Suspects() []suspects {
 					named[v.Address] = true
 					who := p.Who(v.Address, 0)
 					who.URL = p.FindingURL(finding.ID)
+					if verdict != detect.Joint && finding.TotalPower > 0 {
+						who.Share = share(finding.Power, finding.TotalPower)
+					}
 					people = append(people, who)
 				}
 			}

@@ -25,6 +25,8 @@ type frame struct {
 	InFile bool
 	// Chain is nil for a page that is about no one chain.
 	Chain *view.Status
+	// Trouble is why the backend cannot do its job at present, or "".
+	Trouble string
 	// Skipped are the files from which nothing was taken.
 	Skipped []collector.Skipped
 
@@ -36,7 +38,11 @@ type frame struct {
 func (f *frame) framed() *frame { return f }
 
 func (s *site) frame() *frame {
-	return &frame{Info: s.backend.Info(), InFile: s.inFile, Skipped: s.backend.Skipped()}
+	f := &frame{Info: s.backend.Info(), InFile: s.inFile, Skipped: s.backend.Skipped()}
+	if err := s.backend.Ready(); err != nil {
+		f.Trouble = sentence(err.Error())
+	}
+	return f
 }
 
 func (s *site) frameOf(c view.Chain) *frame {
@@ -113,6 +119,8 @@ type person struct {
 	Address chain.Address
 	// Name is "" if it has none, and Short is the start of its address.
 	Name, Short, URL string
+	// Share is its part of the power, or "" where that is beside the point.
+	Share string
 }
 
 // Called returns the validator's name, or else the start of its address.
@@ -125,7 +133,7 @@ func (p person) Called() string {
 
 // Who links to a validator, at a height unless that is 0.
 func (f *frame) Who(a chain.Address, height int64) person {
-	return person{a, text.Clean(f.labels[a].Name), a.String()[:8], f.ValidatorURL(a, height, 0)}
+	return person{Address: a, Name: text.Clean(f.labels[a].Name), Short: a.String()[:8], URL: f.ValidatorURL(a, height, 0)}
 }
 
 // crowd is a list of validators, of which a long one shows only the first until it is opened.

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"fmt"
 	"html/template"
 	"slices"
@@ -49,28 +50,90 @@ func (heightPage) Proposer(r view.Round) *chain.Address {
 // Steps returns a round's prevotes and precommits.
 func (heightPage) Steps(r view.Round) []view.Step { return []view.Step{r.Prevotes, r.Precommits} }
 
-// Meter draws the power for each value in a step.
-func (p heightPage) Meter(step view.Step) bar {
-	b := bar{total: p.Height.TotalPower}
-	for _, g := range step.Groups {
-		if g.Block.IsZero() {
-			b.add("fill-nil", g.Power)
-		} else {
-			b.add("fill-block "+p.Value(g.Block).Tone, g.Power)
-		}
+// Groups returns a step's values in the order of their letters, and nil last.
+func (p heightPage) Groups(step view.Step) []view.Group {
+	place := func(g view.Group) uint {
+		return uint(slices.IndexFunc(p.Height.Values, func(b view.Block) bool { return b.Hash == g.Block }))
 	}
-	return b
+	return slices.SortedStableFunc(slices.Values(step.Groups), func(a, b view.Group) int { return cmp.Compare(place(a), place(b)) })
+}
+
+// Meters draws the power for each value in a step. Where somebody voted twice, the values do not fit in one bar.
+func (p heightPage) Meters(step view.Step) []bar {
+	var sum int64
+	for _, g := range step.Groups {
+		sum += g.Power
+	}
+	bars := []bar{{total: p.Height.TotalPower}}
+	for i, g := range p.Groups(step) {
+		if i > 0 && sum > step.Power {
+			bars = append(bars, bar{total: p.Height.TotalPower})
+		}
+		class := "fill-block " + p.Value(g.Block).Tone
+		if g.Block.IsZero() {
+			class = "fill-nil"
+		}
+		bars[len(bars)-1].add(class, g.Power)
+	}
+	return bars
 }
 
 // Quorums draws the cell that shows which values have more than two thirds in a step.
 func (p heightPage) Quorums(step view.Step) template.HTML {
 	var out strings.Builder
-	for _, g := range step.Groups {
+	for _, g := range p.Groups(step) {
 		if g.Quorum {
 			p.writeMark(&out, view.Mark{Block: g.Block})
 		}
 	}
 	return template.HTML(out.String())
+}
+
+// landmark is a round worth going to: it has a vote with a Verdict, or else a commit.
+type landmark struct {
+	Round   int32
+	Verdict detect.Verdict
+}
+
+// Landmarks lists such rounds, the gravest first, for a grid too wide to be seen at once.
+func (p heightPage) Landmarks() []landmark {
+	var marks []landmark
+	for _, verdict := range verdicts {
+		for i, round := range p.Height.Rounds {
+			if slices.ContainsFunc(p.Height.Rows, func(row view.Row) bool {
+				return row.Verdict != "" && (bears(row.Rounds[i].Prevote, verdict) || bears(row.Rounds[i].Precommit, verdict))
+			}) {
+				marks = append(marks, landmark{round.Round, verdict})
+			}
+		}
+	}
+	for _, commit := range p.Height.Commits {
+		if slices.ContainsFunc(p.Height.Rounds, func(r view.Round) bool { return r.Round == commit.Round }) {
+			marks = append(marks, landmark{Round: commit.Round})
+		}
+	}
+	return slices.Compact(marks)
+}
+
+func bears(cell view.Cell, verdict detect.Verdict) bool {
+	return slices.ContainsFunc(cell.Marks, func(m view.Mark) bool { return m.Verdict == verdict })
+}
+
+// Marked lists the verdicts that the grid's cells bear, for its legend.
+func (p heightPage) Marked() (marked []detect.Verdict) {
+	for _, mark := range p.Landmarks() {
+		if mark.Verdict != "" {
+			marked = append(marked, mark.Verdict)
+		}
+	}
+	return slices.Compact(marked)
+}
+
+// Tallied reports whether the grid adds up to a commit. A forged header's does not: it has a validator set of its own.
+func (p heightPage) Tallied(commit view.Commit) bool {
+	return slices.ContainsFunc(p.Height.Rounds, func(r view.Round) bool {
+		return r.Round == commit.Round && slices.Contains(r.Precommits.Groups, view.Group{Block: commit.Block, Power: commit.Power, Quorum: true})
+	})
 }
 
 // Cells draws a validator's row. A grid can have 18,000 cells, which a template would take most of a second over.

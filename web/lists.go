@@ -73,11 +73,17 @@ func notesOf(f *frame, section, cursor string) (page, error) {
 type validatorsPage struct {
 	*frame
 	view.Validators
+	// Lack says why there is no set to show, or is "".
+	Lack string
 }
 
 func validatorsOf(f *frame, height int64) (page, error) {
 	set, err := view.ValidatorsOf(f.source, height)
-	return validatorsPage{f.named("validators", "Validators"), set}, err
+	p := validatorsPage{frame: f.named("validators", "Validators"), Validators: set}
+	if height == 0 && errors.Is(err, view.ErrNotFound) {
+		p.Lack, err = err.Error(), nil
+	}
+	return p, err
 }
 
 type validatorPage struct {

@@ -27,7 +27,7 @@ func haltOf(f *frame) (page, error) {
 		return nil, err
 	}
 	f.named("halt", fmt.Sprintf("Height %d is undecided", p.Height))
-	p.Files = f.downloads(p.Downloads...)
+	p.Files = f.downloads(append(p.Downloads, view.ArchiveOf(f.source))...)
 	return p, nil
 }
 
@@ -53,7 +53,20 @@ type choice struct {
 // Choice draws a block that is known by its hash or only by the start of it.
 func (p *haltPage) Choice(block string) choice {
 	digits := block[:min(len(block), shortHash)]
-	return choice{digits, p.blocks[digits].Label, cmp.Or(p.blocks[digits].Tone, blockTone(2))}
+	return choice{digits, p.blocks[digits].Label, toneOf(p.blocks[digits].Label)}
+}
+
+// Weighed lists validators with their shares of the power, the greatest first.
+func (p *haltPage) Weighed(addresses []chain.Address) crowd {
+	var people []person
+	for _, v := range p.Validators {
+		if slices.Contains(addresses, v.Validator) {
+			who := p.Who(v.Validator, p.Height)
+			who.Share = share(v.Power, p.TotalPower)
+			people = append(people, who)
+		}
+	}
+	return crowdOf(people)
 }
 
 // Meter draws the power for each value in a step.
@@ -111,6 +124,7 @@ func (p *haltPage) Headline() string {
 		liveness.DifferentHeights: "Nodes stand at different heights",
 		liveness.NoAgreement:      "No block wins a round",
 		liveness.Unobserved:       "No source shows the next height",
+		liveness.Idle:             "The nodes are waiting to begin the height",
 		liveness.InProgress:       "Nothing is in the way",
 	}[p.Cause]
 }

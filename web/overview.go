@@ -13,8 +13,12 @@ import (
 	"github.com/inquest-bft/inquest/internal/view"
 )
 
-// overviewGaps is how many gaps an overview lists.
-const overviewGaps = 4
+const (
+	// overviewGaps is how many gaps an overview lists, and overviewAbsentees how many validators who missed commits.
+	overviewGaps, overviewAbsentees = 4, 5
+	// overviewHeights is how far back it looks for them. A wall screen asks every second.
+	overviewHeights = 40
+)
 
 // homePage lists the chains, gravest first, where there is not just one.
 type homePage struct {
@@ -28,6 +32,8 @@ type overviewPage struct {
 	// Fork and Halt are nil unless there is one.
 	Fork *forkPage
 	Halt *haltPage
+	// Lately is nil while a fork or a halt needs the room.
+	Lately *participationPage
 	// Incidents are those other than the two above.
 	Incidents []view.Incident
 	Gaps      []detect.Note
@@ -72,6 +78,11 @@ func overviewOf(f *frame) (page, error) {
 		default:
 			p.Incidents = append(p.Incidents, incident)
 		}
+	}
+	if p.Fork == nil && p.Halt == nil {
+		lately := view.ParticipationOf(f.source, max(1, f.Chain.ToHeight-overviewHeights+1), 0)
+		lately.Validators = lately.Validators[:min(len(lately.Validators), overviewAbsentees)]
+		p.Lately = &participationPage{f, lately}
 	}
 	gaps, err := view.GapsOf(f.source, view.Paging{Limit: overviewGaps})
 	p.Gaps, p.Files = gaps.Items, f.downloads(view.ArchiveOf(f.source))

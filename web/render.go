@@ -26,6 +26,7 @@ var templates = sync.OnceValue(func() *template.Template {
 		"number":   number,
 		"percent":  percent,
 		"share":    share,
+		"since":    since,
 		"stamp":    stamp,
 		"moment":   moment,
 		"sentence": sentence,

@@ -61,10 +61,11 @@ func stamp(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05.0000
 func moment(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") }
 
 // ago says roughly how long ago something was.
-func ago(t time.Time) string { return rough(max(0, time.Since(t))) + " ago" }
+func ago(t time.Time) string { return since(t) + " ago" }
 
-func rough(d time.Duration) string {
+func since(t time.Time) string {
 	const day = 24 * time.Hour
+	d := max(0, time.Since(t))
 	switch {
 	case d < 2*time.Minute:
 		return fmt.Sprintf("%d s", d/time.Second)
@@ -74,14 +75,4 @@ func rough(d time.Duration) string {
 		return fmt.Sprintf("%d h", d/time.Hour)
 	}
 	return fmt.Sprintf("%d days", d/day)
-}
-
-// blockTone is the class that colours a height's nth block. The first two colours are never used again, since they are
-// those of a fork's branches.
-func blockTone(n int) string {
-	const reserved, colours = 2, 6
-	if n >= colours {
-		n = reserved + (n-reserved)%(colours-reserved)
-	}
-	return "b" + strconv.Itoa(n)
 }

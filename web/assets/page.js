@@ -1,4 +1,4 @@
-// What the served pages and the report share: the theme switch, copy buttons and the vote grid's captions.
+// What the served pages and the report share: the theme switch, copy buttons and the vote grid's controls.
 "use strict";
 (() => {
   const root = document.documentElement;
@@ -43,6 +43,19 @@
     cell.title = `${cell.parentElement.cells[0].querySelector("a").textContent}, ${step.title}: ${what}`;
   }
 
+  function goToRound(button) {
+    const frame = button.closest(".card").querySelector(".grid-frame");
+    const middleOf = (element) => ((box) => box.left + box.width / 2)(element.getBoundingClientRect());
+    const names = frame.querySelector("th").offsetWidth;
+    frame.scrollLeft += middleOf(frame.querySelector(`[data-round="${button.dataset.go}"]`)) - middleOf(frame) - names / 2;
+  }
+
+  // A wide grid opens at its gravest vote.
+  function goToLandmark() {
+    const first = document.querySelector("body:not(.report) [data-go], .view:target [data-go]");
+    if (first?.querySelector(".badge:not(.is-ok)")) goToRound(first);
+  }
+
   function filterRows(input) {
     const wanted = input.value.trim().toLowerCase();
     for (const row of input.closest(".view").querySelectorAll("tr[data-find]")) {
@@ -53,7 +66,10 @@
   addEventListener("click", ({ target }) => {
     if (target.closest("[data-theme-switch]")) switchTheme();
     if (target.closest("[data-copy]")) copy(target);
+    if (target.closest("[data-go]")) goToRound(target.closest("[data-go]"));
   });
+  addEventListener("load", goToLandmark);
+  addEventListener("hashchange", goToLandmark);
   addEventListener("pointerover", ({ target }) => {
     const cell = target.closest?.(".grid tbody td");
     if (cell) caption(cell);
