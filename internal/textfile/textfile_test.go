@@ -44,3 +44,18 @@ func TestOnlyTheEntriesOfListsCount(t *testing.T) {
 		}
 	}
 }
+
+func FuzzDecode(f *testing.F) {
+	f.Add([]byte("\xFF\xFE[\x001\x00,\x002\x00]\x00"))
+	f.Add([]byte("\xEF\xBB\xBF[\"a\\\"\",{}]"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		streamed, err := io.ReadAll(NewReader(bytes.NewReader(data)))
+		// Only Decode drops a second mark.
+		if whole := Decode(data); err != nil || !bytes.HasSuffix(streamed, whole) || len(bytes.ReplaceAll(streamed[:len(streamed)-len(whole)], utf8Mark, nil)) > 0 {
+			t.Errorf("got %q and %q, %v", whole, streamed, err)
+		}
+		if err := CheckEntries(data, len(data)); err != nil {
+			t.Error(err)
+		}
+	})
+}
