@@ -76,7 +76,7 @@ func (d *decoder) addLightBlock(v sparse.Value) *chain.Header {
 	if signed.Has(kHeader) {
 		header = d.addHeader(signed.Get(kHeader))
 	}
-	if named := d.addCommit(signed.Get(kCommit)); header != nil && d.dropIfRounded(&before, header, named) {
+	if named := d.addCommit(signed.Get(kCommit)); header != nil && !d.checkHeader(&before, header, named) {
 		header = nil
 	}
 	var height, next int64
@@ -101,7 +101,7 @@ func (d *decoder) addBlock(v, id sparse.Value, decided bool) *chain.Header {
 	d.addCommit(v.Get(kLastCommit))
 	var f fields
 	named := f.blockID(id).Hash
-	if header != nil && d.dropIfRounded(&before, header, named) {
+	if header != nil && !d.checkHeader(&before, header, named) {
 		return nil
 	}
 	var committedAt int64

@@ -79,6 +79,7 @@ func TestFaultsBesideGoodDataAreOneGap(t *testing.T) {
 	page := func(power string) string {
 		return `{"block_height":"7","validators":[{"pub_key":{"ed25519":"` + someKey + `"},"voting_power":` + power + `}]}`
 	}
+	vote := reply(lightBlock("test-1", 7, 4).Commit.GetVote(0))
 	twice := lightBlock("test-1", 7, 4).ValidatorSet.Validators
 	for _, c := range []struct {
 		document, want     string
@@ -92,6 +93,10 @@ func TestFaultsBesideGoodDataAreOneGap(t *testing.T) {
 		{strings.Replace(commit, `"timestamp"`, `"other"`, 1), "timestamp: it is missing", 2, 0, 0},
 		{page("123456789012345680") + page("123456789012345679"), "looks rounded", 0, 1, 1},
 		{`{"validators":[{"pub_key":{"ed` + "\n" + page("1")[strings.Index(page("1"), `{"pub_key`):], "broken JSON", 0, 1, 0},
+		{strings.Replace(commit, `"proposer_address"`, `"other"`, 1), "lacks the hash that is given beside it", 3, 0, 0},
+		{strings.Replace(commit, `"total":3`, `"total":NaN`, 1), "total: it is not a whole number", 3, 0, 0},
+		{commit + strings.Replace(vote, `"type":2`, `"type":null`, 1), "a vote of height 7", 3, 0, 0},
+		{commit + strings.Replace(vote, `"signature"`, `"other"`, 1), "a vote of height 7", 3, 0, 0},
 		{page(`"-1"`), "out of range", 0, 1, 0},
 		{reply(ctypes.ResultValidators{Validators: append(twice, twice[0])}), "listed twice", 0, 5, 0},
 	} {

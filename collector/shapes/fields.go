@@ -102,7 +102,7 @@ func showsEveryDigit(text string, x float64) bool {
 
 // enum reads a number, or a name that ends in one of the given words.
 func (f *fields) enum(v sparse.Value, key sparse.Key, names map[string]int64) int64 {
-	text := v.Text()
+	text := bytes.TrimSpace(v.Text())
 	if len(text) == 1 && text[0]-'0' < 10 {
 		return int64(text[0] - '0')
 	}

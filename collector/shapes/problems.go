@@ -59,7 +59,7 @@ func (p *problems) gaps() []collector.Gap {
 	if p.count == 0 {
 		return nil
 	}
-	return []collector.Gap{{From: p.from, To: p.to, Reason: "a part was left out: " + p.summary()}}
+	return []collector.Gap{{From: p.from, To: p.to, Reason: "a part could not be used: " + p.summary()}}
 }
 
 // signs help to say what an input is when it gave nothing.

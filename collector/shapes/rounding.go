@@ -25,23 +25,26 @@ const (
 
 var errRoundedTimes = errors.New("a tool has rounded its times, which are signed to the nanosecond; " + saveAgain)
 
-// dropIfRounded takes back the header and the votes added since before, if rounded times explain why the header lacks
-// the hash that is named beside it.
-func (d *decoder) dropIfRounded(before *collector.Batch, header *chain.Header, named chain.Hash) bool {
+var errOtherHash = errors.New("it lacks the hash that is given beside it, so it was changed or its chain hashes headers in another way")
+
+// checkHeader reports a header that lacks the hash named beside it, and returns whether the header is kept. If rounded
+// times are the cause, it takes back the header and the votes added since before.
+func (d *decoder) checkHeader(before *collector.Batch, header *chain.Header, named chain.Hash) bool {
 	const firstSupportedVersion = 11
 	if named.IsZero() || header.Hash() == named || header.Proto().Version.Block < firstSupportedVersion {
-		return false
+		return true
 	}
 	votes := d.batch.Votes[len(before.Votes):]
 	switch {
 	case allWhole(time.Millisecond, header, votes):
 	case allWhole(tick, header, votes) && d.wasCut(header, named):
 	default:
-		return false
+		d.problems.addAt("the header", header.Height(), errOtherHash)
+		return true
 	}
 	d.batch.Votes, d.batch.Headers = d.batch.Votes[:len(before.Votes)], d.batch.Headers[:len(before.Headers)]
 	d.problems.addAt("the block", header.Height(), errRoundedTimes)
-	return true
+	return false
 }
 
 func allWhole(unit time.Duration, header *chain.Header, votes []chain.Vote) bool {

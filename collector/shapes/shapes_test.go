@@ -72,6 +72,14 @@ func TestAReplyReadsTheSameHoweverItWasSaved(t *testing.T) {
 		"Go's time":    resave(clean, retime(time.Time.String)),
 		"SQL's time":   resave(clean, retime(func(at time.Time) string { return at.Format("2006-01-02 15:04:05.999999999-07") })),
 		"exact floats": strings.NewReplacer(`"height":"120"`, `"height":1.20e2`, `"round":2`, `"round":2.0`).Replace(clean),
+		"last commas":  strings.NewReplacer("\"}", "\",}", "}]", "},]").Replace(clean),
+		"Shift JIS":    strings.Replace(clean, "{", "{\"note\":\"\x95\\\x8E\xA6\",", 1),
+		"padded values": resave(clean, func(field string, v any) any {
+			if text, ok := v.(string); ok && field != "chain_id" {
+				return " " + text + " "
+			}
+			return v
+		}),
 		"lower-case hex": resave(clean, func(field string, v any) any {
 			if strings.HasSuffix(field, "hash") || strings.HasSuffix(field, "address") {
 				return strings.ToLower(v.(string))

@@ -53,7 +53,7 @@ func (d *decoder) take(v sparse.Value) bool {
 	switch {
 	case has[kPrivKey]:
 		d.signs.privateKey = true
-	case has[kSignature] && has[kHeight] && has[kType] && (has[kTimestamp] || has[kValidatorAddress]):
+	case isMessage(&has):
 		d.addMessage(v)
 	case has[kVoteA] && has[kVoteB], has[kConflictingBlock]:
 		d.addEvidence(v, 0)
@@ -82,6 +82,17 @@ func (d *decoder) take(v sparse.Value) bool {
 		return false
 	}
 	return true
+}
+
+// isMessage lets one field of a vote be missing, so that the vote is reported and not passed over.
+func isMessage(has *[256]bool) bool {
+	n := 0
+	for _, key := range [...]sparse.Key{kType, kHeight, kTimestamp, kValidatorAddress, kSignature} {
+		if has[key] {
+			n++
+		}
+	}
+	return n >= 4
 }
 
 // takeHints notes what an object says besides the messages in it.

@@ -3,6 +3,7 @@
 package spelling
 
 import (
+	"bytes"
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
@@ -16,7 +17,7 @@ import (
 
 // AppendHex decodes hex in either case, with or without 0x.
 func AppendHex(dst, text []byte) ([]byte, error) {
-	if len(text) >= 2 && text[0] == '0' && text[1]|0x20 == 'x' {
+	if text = bytes.TrimSpace(text); len(text) >= 2 && text[0] == '0' && text[1]|0x20 == 'x' {
 		text = text[2:]
 	}
 	out, err := hex.AppendDecode(dst, text)
@@ -28,7 +29,7 @@ func AppendHex(dst, text []byte) ([]byte, error) {
 
 // AppendBase64 decodes base64 in the standard or the URL alphabet, padded or not.
 func AppendBase64(dst, text []byte) ([]byte, error) {
-	for len(text) > 0 && text[len(text)-1] == '=' {
+	for text = bytes.TrimSpace(text); len(text) > 0 && text[len(text)-1] == '='; {
 		text = text[:len(text)-1]
 	}
 	out, err := base64.RawStdEncoding.AppendDecode(dst, text)
@@ -44,7 +45,7 @@ func AppendBase64(dst, text []byte) ([]byte, error) {
 // AppendBytes decodes a hash, an address, a key or a signature from hex or base64. At 20 bytes and more, the chance
 // that base64 holds only hex digits is below one in a trillion.
 func AppendBytes(dst, text []byte) ([]byte, error) {
-	if len(text) >= 2*len(chain.Address{}) && text[len(text)-1] != '=' {
+	if text = bytes.TrimSpace(text); len(text) >= 2*len(chain.Address{}) && text[len(text)-1] != '=' {
 		if out, err := AppendHex(dst, text); err == nil {
 			return out, nil
 		}
@@ -84,7 +85,7 @@ func isConsensusPrefix(prefix string) bool {
 
 // Bech32 returns the prefix and the bytes of a bech32 string, or nil bytes if it is none.
 func Bech32(text string) (prefix string, raw []byte) {
-	prefix, groups, err := bech32.DecodeNoLimit(text)
+	prefix, groups, err := bech32.DecodeNoLimit(strings.TrimSpace(text))
 	if err != nil {
 		return "", nil
 	}

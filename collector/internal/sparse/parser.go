@@ -157,6 +157,7 @@ func (p *Parser) container(key Key, opener byte, depth int, top bool) {
 		}
 		if more = p.next() == ','; more {
 			p.at++
+			more = p.next() != closer // An editor's last comma means nothing.
 		}
 	}
 	if p.next() != closer {

@@ -139,8 +139,7 @@ func (s *scanner) escape() rune {
 			return rune("\"\\/\b\f\n\r\t"[i])
 		}
 	}
-	s.fail("a string has an unknown escape")
-	return 0
+	return '\\' // In Shift JIS and GBK, this byte can be half of a letter.
 }
 
 const codeUnitSize = len(`\uXXXX`)
@@ -154,7 +153,7 @@ func (s *scanner) codeUnit() (rune, bool) {
 	return rune(unit), err == nil
 }
 
-// word takes a number, true, false or null.
+// word takes a number, true, false or null. Python's NaN and Infinity spoil only their own field.
 func (s *scanner) word() ([]byte, Kind) {
 	n := 0
 	for n < MaxText && s.need(n+1) && isWordByte(s.window[s.at+n]) {
@@ -163,7 +162,7 @@ func (s *scanner) word() ([]byte, Kind) {
 	word := s.window[s.at : s.at+n]
 	s.at += n
 	switch {
-	case n > 0 && (word[0] == '-' || word[0]-'0' < 10):
+	case n > 0 && (word[0] == '-' || word[0]-'0' < 10), string(word) == "NaN", string(word) == "Infinity":
 		return word, Number
 	case string(word) == "null":
 		return nil, Null

@@ -103,7 +103,7 @@ func validatorKey(validator []byte) chain.PublicKey {
 
 // KeyType maps the names of a scheme in RPC JSON, proto JSON and the Cosmos SDK to one. An unknown name is kept.
 func KeyType(name string) chain.KeyType {
-	switch strings.ToLower(name) {
+	switch strings.ToLower(strings.TrimSpace(name)) {
 	case "ed25519", "tendermint/pubkeyed25519", "cometbft/pubkeyed25519", "/cosmos.crypto.ed25519.pubkey":
 		return chain.Ed25519
 	case "secp256k1", "tendermint/pubkeysecp256k1", "cometbft/pubkeysecp256k1", "/cosmos.crypto.secp256k1.pubkey":
