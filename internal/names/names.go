@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -39,9 +40,16 @@ func Read(paths ...string) ([]chain.Label, error) {
 	return all.withProvidersNames(), nil
 }
 
+// decoration matches the fences and comments that come with text from a chat or an editor.
+var decoration = regexp.MustCompile("(?m)^[ \t]*(```|//)[^\r\n]*")
+
 func parse(data []byte) ([]row, error) {
 	if err := checkText(data); err != nil {
 		return nil, err
+	}
+	data = decoration.ReplaceAll(data, nil)
+	if len(bytes.TrimSpace(data)) == 0 {
+		return nil, errors.New("it is empty")
 	}
 	read := csvRows
 	if start := bytes.TrimSpace(data); len(start) > 0 && (start[0] == '{' || start[0] == '[') {

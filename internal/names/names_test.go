@@ -38,18 +38,20 @@ func read(t *testing.T, content string) ([]chain.Label, error) {
 }
 
 var forms = map[string]string{
-	"plain":            "address,name\n$A,\"Zoë, Ltd\"\n",
-	"no headings":      "# ours\n$a,\"Zoë, Ltd\"",
-	"Excel":            "\uFEFFsep=;\r\nOur validators;;\r\n;;\r\n#;Moniker;Consensus Address\r\n1;Zoë, Ltd;=\"$A\"\r\n;;\r\n",
-	"Unicode text":     "UTF-16:Name\tAddress\r\nZoë, Ltd\t0x$a\r\n",
-	"old Mac":          "address|name\r$cons | Zoë, Ltd\r",
-	"joined":           "address;name\n$A;Zoë, Ltd\naddress;name\n\u00A0$cons;Zoë, Ltd\n",
-	"key":              "pubkey;name\n$key;Zoë, Ltd\n",
-	"key in bech32":    "address;key;name\n$A;$old;Zoë, Ltd\n",
-	"key in JSON":      "key;name\n{\"@type\":\"/cosmos.crypto.ed25519.PubKey\",\"key\":\"$key\"};Zoë, Ltd\n",
-	"JSON list":        `[{"address": "$cons", "name": "Zoë, Ltd", "provider": null}]`,
-	"JSON by address":  `{"$A": "Zoë, Ltd"}`,
-	"JSON with fields": `{"validators": {"$A": {"moniker": "Zoë, Ltd"}}}`,
+	"plain":             "address,name\n$A,\"Zoë, Ltd\"\n",
+	"no headings":       "# ours\n$a,\"Zoë, Ltd\"",
+	"Excel":             "\uFEFFsep=;\r\nOur validators;;\r\n;;\r\n#;Moniker;Consensus Address\r\n1;Zoë, Ltd;=\"$A\"\r\n;;\r\n",
+	"Unicode text":      "UTF-16:Name\tAddress\r\nZoë, Ltd\t0x$a\r\n",
+	"old Mac":           "address|name\r$cons | Zoë, Ltd\r",
+	"joined":            "address;name\n$A;Zoë, Ltd\naddress;name\n\u00A0$cons;Zoë, Ltd\n",
+	"key":               "pubkey;name\n$key;Zoë, Ltd\n",
+	"key in bech32":     "address;key;name\n$A;$old;Zoë, Ltd\n",
+	"key in JSON":       "key;name\n{\"@type\":\"/cosmos.crypto.ed25519.PubKey\",\"key\":\"$key\"};Zoë, Ltd\n",
+	"JSON list":         `[{"address": "$cons", "name": "Zoë, Ltd", "provider": null}]`,
+	"fenced":            "```csv\naddress;name\n$A;Zoë, Ltd\n```\n",
+	"JSON with comment": "// ours\n{\"$A\": \"Zoë, Ltd\"}",
+	"JSON by address":   `{"$A": "Zoë, Ltd"}`,
+	"JSON with fields":  `{"validators": {"$A": {"moniker": "Zoë, Ltd"}}}`,
 	"staking query": `{"validators": [{"consensus_pubkey": {"@type": "/cosmos.crypto.ed25519.PubKey", "key": "$key"},
 		"description": {"moniker": "Zoë, Ltd"}}], "pagination": {"next_key": null, "total": "1"}}`,
 }
@@ -73,7 +75,7 @@ func TestConsumerKeyTakesItsProvidersName(t *testing.T) {
 
 func TestFaultsNameTheirCause(t *testing.T) {
 	for content, want := range map[string]string{
-		"":                                     "no table",
+		"":                                     "it is empty",
 		"address,name\n":                       "names no validator",
 		"who,operator,what\n$A,x,y\n":          "no table",
 		"address,name\n$A,Zo\xEB\n":            "line 2 is not UTF-8",
@@ -91,6 +93,19 @@ func TestFaultsNameTheirCause(t *testing.T) {
 	} {
 		if _, err := read(t, content); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", content, err, want)
+		}
+	}
+}
+
+func TestLimits(t *testing.T) {
+	for content, want := range map[string]string{
+		strings.Repeat(" ", maxFile+1):                        "larger than the limit",
+		"address,name\n" + strings.Repeat("a,b\n", maxRows+1): "100000 entries",
+		"[" + strings.Repeat("0,", maxRows) + "0]":            "100000 entries",
+		"address,name\n$A," + strings.Repeat("x", 257):        "256 bytes",
+	} {
+		if _, err := read(t, content); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.20q: got %v, want %q", content, err, want)
 		}
 	}
 }
