@@ -1,6 +1,7 @@
 package evidence
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/textfile"
 )
 
 // File is something to write. Its name is safe on any file system, whatever the chain is called.
@@ -33,7 +35,11 @@ type fileKind struct {
 // check quotes nothing of the data, which may be a key file that was named by mistake.
 func (k fileKind) check(data []byte) error {
 	var top map[string]json.RawMessage
-	if json.Unmarshal(data, &top) != nil {
+	if err := json.Unmarshal(data, &top); err != nil {
+		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+			line := 1 + bytes.Count(data[:max(syntax.Offset-1, 0)], []byte("\n"))
+			return fmt.Errorf("%w: it is not a whole JSON object (see line %d)", k.otherwise, line)
+		}
 		return fmt.Errorf("%w: it is not a whole JSON object", k.otherwise)
 	}
 	var mark string
@@ -44,7 +50,15 @@ func (k fileKind) check(data []byte) error {
 	if json.Unmarshal(top["format"], &format) == nil && format > int64(k.format) {
 		return fmt.Errorf("%w: the file has format %d and this release reads up to %d; upgrade Inquest", ErrNewerFormat, format, k.format)
 	}
-	return nil
+	return textfile.CheckEntries(data, maxEntries)
+}
+
+// maxEntries bounds the lists of one file, and with them the memory that decoding takes.
+const maxEntries = 1_000_000
+
+// misspelt is for a file that is read only in the spelling that Inquest writes.
+func misspelt(err error) error {
+	return invalid(Malformed, "%v; if a tool has re-saved the file, use it as it was written", err)
 }
 
 // TestimonyFile writes testimony, or the bare votes if it is not signed.

@@ -21,7 +21,7 @@ func decodeProof(data []byte) (*proof, error) {
 	}
 	var file proofJSON
 	if err := json.Unmarshal(data, &file); err != nil {
-		return nil, invalid(Malformed, "%v", err)
+		return nil, misspelt(err)
 	}
 	d := decoder{file: file}
 	p := d.proof()
@@ -33,7 +33,7 @@ func decodeProof(data []byte) (*proof, error) {
 		err = sameJSON(data, again)
 	}
 	if err != nil {
-		return nil, invalid(Malformed, "%v", err)
+		return nil, misspelt(err)
 	}
 	return p, nil
 }

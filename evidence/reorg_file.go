@@ -76,7 +76,7 @@ func ReadReorg(data []byte) (*Reorg, error) {
 		d.check(sameJSON(data, again.Data))
 	}
 	if d.err != nil {
-		return nil, invalid(Malformed, "%v", d.err)
+		return nil, misspelt(d.err)
 	}
 	return r, nil
 }

@@ -29,6 +29,8 @@ func (c *Config) readFile(path string) error {
 	if err != nil {
 		return fmt.Errorf("cannot read the configuration: %w", err)
 	}
+	// Pasting from a web page brings no-break spaces, which nobody can see and no setting wants.
+	content = bytes.ReplaceAll(content, []byte("\u00A0"), []byte(" "))
 	if err := toml.NewDecoder(bytes.NewReader(content)).DisallowUnknownFields().Decode(c); err != nil {
 		return c.explain(path, err)
 	}

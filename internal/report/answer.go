@@ -98,8 +98,8 @@ func (r Report) WhyNothingVerified() string {
 		}
 	}
 	const advice = "give /commit or /block replies, vote events or a WAL, with /validators or the genesis file, and check --from and --to"
-	if len(r.Skipped) > 0 && len(r.Chains) == 0 {
-		return fmt.Sprintf("%s was skipped (%s); %s", r.Skipped[0].Path, r.Skipped[0].Reason, advice)
+	if len(r.Skipped) > 0 {
+		return fmt.Sprintf("the sources hold no votes, and %s was skipped (%s); %s", r.Skipped[0].Path, r.Skipped[0].Reason, advice)
 	}
 	return "the sources hold no votes; " + advice
 }
