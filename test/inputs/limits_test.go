@@ -83,7 +83,7 @@ var quickLimits = []limit{
 		return s.lightBlock(math.MaxInt64-1, 0) + line(s.proposal(0, math.MaxInt64, math.MaxInt32)) +
 			line(s.vote(0, cmtproto.PrevoteType, math.MaxInt64, math.MaxInt32, hash(1))) +
 			line(s.vote(1, cmtproto.PrevoteType, math.MaxInt64, math.MaxInt32, hash(1)))
-	}), 0, "Height 9223372036854775807 is undecided"},
+	}), 0, "6 votes verified, 0 rejected"},
 }
 
 var largeLimits = []limit{
