@@ -6,4 +6,7 @@
 // Chain evidence is what a CometBFT node takes: Build makes it from findings. A Charge is a proof or a piece of
 // evidence read back from a file, on its way to a node or into the format of another chain. Nothing that this package
 // builds names a validator that is not proven, although nodes would accept some evidence that does.
+//
+// A Challenge asks a validator to justify a vote. A Reorg is a proposal to carry on from one branch of a fork, which
+// validators sign and each client checks by its own validator set and threshold.
 package evidence

@@ -37,7 +37,7 @@ func readTrustedSets(cmd *cobra.Command, sources []string) (*trustedSets, error)
 	}
 	t.pinned = chain.Hash{}
 	if err := collect(cmd, sources, &inquiryFlags{}, t.add, &progress{}); err != nil {
-		return nil, fmt.Errorf("--validators: %w", err)
+		return nil, fmt.Errorf("--validators: %w; give files, or one hash of 64 hex digits", err)
 	}
 	return t, nil
 }

@@ -115,7 +115,7 @@ func (o *testifyOptions) readChallenges() ([]*evidence.Challenge, error) {
 	}
 	challenges, err := readChallenges(o.challenge)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("--challenge: %w", err)
 	}
 	challenges = slices.DeleteFunc(challenges, func(c *evidence.Challenge) bool {
 		return o.height != 0 && c.Height != o.height || o.chainID != "" && c.ChainID != o.chainID

@@ -35,7 +35,9 @@ type Log struct {
 // Read reads the log at path, which is as for wal.Files. It fails if the log holds no vote of the height.
 func Read(ctx context.Context, path string, height int64) (*Log, error) {
 	files, err := wal.Files(path)
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%s does not exist; name the node's home, or a copy of its data/cs.wal", path)
+	} else if err != nil {
 		return nil, err
 	}
 	in, err := wal.Open(path)
