@@ -163,11 +163,11 @@ func (n *Network) furthest() *Node {
 	return best
 }
 
-// Wait polls until done reports true, and fails the test if that takes minutes.
+// Wait polls until done reports true, ever less often, and fails the test if that takes minutes.
 func Wait(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	for began := time.Now(); !done(); time.Sleep(10*time.Millisecond + min(time.Since(began)/50, 200*time.Millisecond)) {
+		if time.Since(began) > patience {
 			t.Fatalf("gave up waiting for %s", what)
 		}
 	}
