@@ -139,7 +139,14 @@ func (c *Client) ConsensusParams(ctx context.Context, height int64) (ConsensusPa
 			ABCI, Feature *struct{}
 		} `json:"consensus_params"`
 	}
-	if err := get(ctx, c, "consensus_params", heightParams(height), &reply); err != nil {
+	err := get(ctx, c, "consensus_params", heightParams(height), &reply)
+	if height == 0 && KindOf(err) == Refused {
+		// A node takes its latest to be the height after its last block, and has none until it has executed that block.
+		if status, statusErr := c.Status(ctx); statusErr == nil && status.Latest > 0 {
+			return c.ConsensusParams(ctx, status.Latest)
+		}
+	}
+	if err != nil {
 		return ConsensusParams{}, err
 	}
 	p := reply.Params

@@ -22,6 +22,7 @@ type App struct {
 	divergence   string
 	misbehaviour []abci.Misbehavior
 	refusals     map[int64]int
+	stall        sync.RWMutex
 }
 
 type appState struct {
@@ -55,6 +56,13 @@ func (a *App) Refuse(height int64, proposals int) {
 	a.refusals[height] = proposals
 }
 
+// Stall keeps the application from executing the next block, which the node has by then stored. The node cannot stop
+// until resume is called.
+func (a *App) Stall() (resume func()) {
+	a.stall.Lock()
+	return a.stall.Unlock
+}
+
 func (a *App) lastHeight() int64 {
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -81,6 +89,8 @@ func (a *App) ProcessProposal(_ context.Context, block *abci.RequestProcessPropo
 
 // FinalizeBlock accepts every transaction, and applies those that SetPower made.
 func (a *App) FinalizeBlock(_ context.Context, block *abci.RequestFinalizeBlock) (*abci.ResponseFinalizeBlock, error) {
+	a.stall.RLock()
+	defer a.stall.RUnlock()
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	variant := ""

@@ -44,6 +44,7 @@ type run struct {
 	consensus *consensus.State
 	states    sm.Store
 	front     *relay
+	stopped   *atomic.Bool
 }
 
 func newNode(t testing.TB, home string, power int64) *Node {
@@ -98,23 +99,26 @@ func (n *Node) Start() {
 	if n.Running() {
 		return
 	}
-	c := n.config
+	c, stopped := n.config, new(atomic.Bool)
 	started, err := node.NewNode(c, privval.LoadFilePV(c.PrivValidatorKeyFile(), c.PrivValidatorStateFile()), n.nodeKey,
 		proxy.NewLocalClientCreator(n.App), node.DefaultGenesisDocProviderFunc(c), openDB,
-		node.DefaultMetricsProvider(c.Instrumentation), logger{errors: &n.errors})
+		node.DefaultMetricsProvider(c.Instrumentation), logger{errors: &n.errors, stopped: stopped})
 	check(n.t, err)
 	env, err := started.ConfigureRPC()
 	check(n.t, err)
 	check(n.t, started.Start())
 	front, err := newRelay(strings.TrimPrefix(n.RPC, "http://"), strings.TrimPrefix(c.RPC.ListenAddress, "tcp://"))
 	check(n.t, err)
-	n.run.Store(&run{Node: started, consensus: env.ConsensusState.(*consensus.State), states: env.StateStore, front: front})
+	n.run.Store(&run{
+		Node: started, consensus: env.ConsensusState.(*consensus.State), states: env.StateStore, front: front, stopped: stopped,
+	})
 }
 
 // Stop stops the node, drops its connections and releases its databases.
 func (n *Node) Stop() {
 	n.t.Helper()
 	if r := n.run.Swap(nil); r != nil {
+		r.stopped.Store(true)
 		r.front.close()
 		check(n.t, r.Stop())
 		r.Wait()
@@ -169,5 +173,5 @@ func (n *Node) GiveVote(vote *types.Vote) {
 	check(n.t, err)
 }
 
-// Errors returns every line that the node has logged as an error, through all its restarts.
+// Errors returns every line that the node has logged as an error while it ran, through all its restarts.
 func (n *Node) Errors() []string { return n.errors.all() }

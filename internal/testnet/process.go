@@ -10,6 +10,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	dbm "github.com/cometbft/cometbft-db"
@@ -128,6 +129,7 @@ func (l *errorLog) all() []string {
 // logger keeps errors and drops the rest. CometBFT's interface is untyped.
 type logger struct {
 	errors  *errorLog
+	stopped *atomic.Bool
 	context []any
 }
 
@@ -136,6 +138,9 @@ func (logger) Info(string, ...any)  {}
 func (logger) Warn(string, ...any)  {}
 
 func (l logger) Error(message string, fields ...any) {
+	if l.stopped.Load() {
+		return // The routines of a stopped node linger, and go on complaining.
+	}
 	line := fmt.Sprint(message, " ", slices.Concat(l.context, fields))
 	l.errors.mu.Lock()
 	defer l.errors.mu.Unlock()
@@ -143,5 +148,5 @@ func (l logger) Error(message string, fields ...any) {
 }
 
 func (l logger) With(fields ...any) log.Logger {
-	return logger{errors: l.errors, context: slices.Concat(l.context, fields)}
+	return logger{errors: l.errors, stopped: l.stopped, context: slices.Concat(l.context, fields)}
 }

@@ -118,6 +118,9 @@ func TestCoverage(t *testing.T) {
 	}
 	n.WaitHeight(from + heights/2)
 	restarted := n.Nodes[len(n.Nodes)-1]
+	for _, node := range n.Nodes {
+		w.checkPeer(t, node, 1)
+	}
 	restarted.Restart()
 	n.WaitHeight(to + 2)
 	testnet.Wait(t, "votes from the restarted node", func() bool {
@@ -129,10 +132,11 @@ func TestCoverage(t *testing.T) {
 	t.Logf("%d heights in %v", heights, time.Since(began).Round(time.Second))
 
 	for _, node := range n.Nodes {
-		if want := map[bool]int{false: 1, true: 2}[node == restarted]; w.connections(node.P2P) != want {
-			t.Errorf("%d connections to %s, want %d", w.connections(node.P2P), node.Name, want)
+		if node == restarted {
+			w.checkPeer(t, node, 3) // One may have reached it while it shut down.
+		} else {
+			w.checkPeer(t, node, 1)
 		}
-		checkNoComplaint(t, node, w.nodeID(t))
 	}
 	if got := w.report(t); len(got.Findings)+len(got.Forks) > 0 || got.Votes.Rejected > 0 {
 		t.Errorf("on an honest network: votes %+v, findings %+v, forks %+v", got.Votes, got.Findings, got.Forks)
@@ -141,16 +145,22 @@ func TestCoverage(t *testing.T) {
 	compare(t, n, loggedMessages(t, n, from, to), w.sourcesBySignature(t, n.ChainID, from, to))
 }
 
-func checkNoComplaint(t *testing.T, node *testnet.Node, id string) {
-	others := map[string]int{}
-	for _, line := range node.Errors() {
-		if strings.Contains(line, id) {
-			t.Errorf("%s logged: %s", node.Name, line)
-		}
-		message, _, _ := strings.Cut(line, " [")
-		others[message]++
+func (w watcher) checkPeer(t *testing.T, node *testnet.Node, maxConnections int) {
+	t.Helper()
+	id, connections, logged := w.nodeID(t), w.connections(node.P2P), node.Errors()
+	t.Logf("%s: %s, %s logged", node.Name, text.Count(connections, "connection"), text.Count(len(logged), "error"))
+	if connections > maxConnections {
+		t.Errorf("the connection to %s was lost", node.Name)
 	}
-	t.Logf("all errors of %s: %v", node.Name, others)
+	shown := map[string]bool{}
+	for _, line := range logged {
+		if kind, _, _ := strings.Cut(line, " ["); strings.Contains(line, id) {
+			t.Errorf("%s logged of the watcher: %s", node.Name, line)
+		} else if !shown[kind] {
+			shown[kind] = true
+			t.Logf("  such as: %.240s", line)
+		}
+	}
 }
 
 func (w watcher) sourcesBySignature(t *testing.T, chainID string, from, to int64) map[string][]string {
