@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"sync/atomic"
 	"testing"
@@ -92,6 +93,19 @@ func TestSameRoundUnlockDepartsUnderSpec(t *testing.T) {
 		if d.Type != "prevote" || d.Expected.Reason != consensus.ReasonLocked || d.Lock.Block != d.Expected.Block ||
 			d.Lock.Round >= d.Round || d.Actual.Block == d.Lock.Block {
 			t.Errorf("%s: want a prevote against an earlier lock:\n%s", name, textOf(t, report))
+		}
+	}
+}
+
+func TestTraceShowsTheUnlock(t *testing.T) {
+	data := testkit.Shared(t, "cases", "honest-same-round-unlock", "data")
+	l, record := readLog(t, filepath.Join(data, "node0")).bytes(t), recordOf(t, data)
+	for rules, want := range map[consensus.Rules]string{
+		consensus.Classic: `polka for E27D\w+ in round 1 +unlocks\n.*\n.*block complete +prevotes E27D\w+ \(valid-proposal\), locks, precommits E27D`,
+		consensus.Spec:    `block complete +prevotes 8C55\w+ \(locked\), locks, precommits E27D.*\n.*node prevotes E27D\w+ +NOT as the reference`,
+	} {
+		if shown := textOf(t, run(t, l, record, replay.Options{Rules: rules, Trace: 4})); !regexp.MustCompile(want).MatchString(shown) {
+			t.Errorf("want %s in:\n%s", want, shown)
 		}
 	}
 }

@@ -34,22 +34,27 @@ func (t *tracer) applied(r *reading, record *wal.Record, before consensus.State,
 	}
 	after := r.machine.State()
 	var did []string
-	switch {
-	case after.Lock == before.Lock:
-	case after.Lock.Block.IsZero():
-		did = append(did, "unlocks")
-	default:
-		did = append(did, "locks")
+	lock := before.Lock
+	noteLock := func(now consensus.Value) {
+		switch {
+		case now == lock:
+		case now.Block.IsZero():
+			did = append(did, "unlocks")
+		default:
+			did = append(did, "locks")
+		}
+		lock = now
 	}
 	for _, output := range outputs {
 		switch out := output.(type) {
 		case consensus.Cast:
+			noteLock(out.Lock)
 			did = append(did, fmt.Sprintf("%ss %s (%s)", out.Type, out.Block.Hash.Short(), out.Reason))
 		case consensus.Decision:
 			did = append(did, "decides "+out.Commit.Block.Hash.Short())
 		}
 	}
-	if len(did) > 0 || after.Position != before.Position || after.HasProposal != before.HasProposal {
+	if noteLock(after.Lock); len(did) > 0 || after.Position != before.Position || after.HasProposal != before.HasProposal {
 		t.add(r, record, r.describe(record), strings.Join(did, ", "))
 	}
 }
