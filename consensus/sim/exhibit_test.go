@@ -58,8 +58,9 @@ func honestView(e *sim.Execution) *exhibit {
 	}
 }
 
-// anySubset loses votes at random and by whole steps or signers, shuffles the rest, and lets anyone testify.
-func anySubset(e *sim.Execution, r *rand.Rand) *exhibit {
+// anySubset loses votes at random and by whole steps or signers, shuffles the rest, and lets anyone testify
+// about a height.
+func anySubset(e *sim.Execution, height int64, r *rand.Rand) *exhibit {
 	loss := []float64{0, 0.03, 0.15, 0.5}[r.IntN(4)]
 	round, signer := r.Int32N(4), e.Nodes[r.IntN(len(e.Nodes))].Address
 	hidden := []func(*chain.Vote) bool{
@@ -75,8 +76,8 @@ func anySubset(e *sim.Execution, r *rand.Rand) *exhibit {
 		if r.Float64() >= testifying {
 			continue
 		}
-		t := chain.Testimony{ChainID: e.Genesis.ChainID, Height: e.Truth.PowersHeight, Validator: n.Address, Signature: n.Address[:]}
-		for _, v := range recollection(e, n, r) {
+		t := chain.Testimony{ChainID: e.Genesis.ChainID, Height: height, Validator: n.Address, Signature: n.Address[:]}
+		for _, v := range recollection(e, n, height, r) {
 			t.Votes, listed[v] = append(t.Votes, *v), true
 		}
 		x.testimony = append(x.testimony, t)
@@ -89,7 +90,7 @@ func anySubset(e *sim.Execution, r *rand.Rand) *exhibit {
 
 // recollection is what a validator testifies to. An honest one lists all that it has seen, though it may be asked at any
 // moment. A faulty one lists what it likes.
-func recollection(e *sim.Execution, n *sim.Node, r *rand.Rand) (votes []*chain.Vote) {
+func recollection(e *sim.Execution, n *sim.Node, height int64, r *rand.Rand) (votes []*chain.Vote) {
 	if n.Faulty {
 		votes = filter(e.Votes, func(v *chain.Vote) bool { return v.Validator == n.Address || r.IntN(2) == 0 })
 	} else {
@@ -99,7 +100,7 @@ func recollection(e *sim.Execution, n *sim.Node, r *rand.Rand) (votes []*chain.V
 			}
 		}
 	}
-	votes = filter(votes, func(v *chain.Vote) bool { return v.Height == e.Truth.PowersHeight })
+	votes = filter(votes, func(v *chain.Vote) bool { return v.Height == height })
 	slices.SortFunc(votes, (*chain.Vote).Compare)
 	return slices.Compact(votes)
 }

@@ -63,6 +63,31 @@ func TestPropertiesInScriptedScenarios(t *testing.T) {
 	}
 }
 
+// TestMissingDataIsNeverAFinding asks more where nobody is faulty: no part of the run may give even a challenge, though
+// the validator set changes and the judge may hold the wrong one.
+func TestMissingDataIsNeverAFinding(t *testing.T) {
+	t.Parallel()
+	for seed := range setting(t, "INQUEST_EXECUTIONS", 3000) / 100 {
+		config := sim.Config{Scenario: "honest-lossy", Seed: seed, Rules: ruleSets[seed%3], Validators: 4 + int(seed%4), Heights: 10, Unsigned: true}
+		run, err := sim.Run(config)
+		if err != nil {
+			t.Fatal(err)
+		}
+		e, r := &examination{T: t, Execution: run, config: config}, rand.New(rand.NewPCG(seed, 1))
+		for range 20 {
+			x, loss := anySubset(run, 1+r.Int64N(10), r), r.Float64()
+			x.lose = func() bool { return r.Float64() < loss }
+			result := x.judge([]consensus.Rules{config.Rules, consensus.Auto}[r.IntN(2)])
+			for _, f := range result.Findings {
+				e.fail(x, f.Height, "%s", f.Explanation)
+			}
+			for _, f := range result.Forks {
+				e.fail(x, f.Height, "%s", f.Explanation)
+			}
+		}
+	}
+}
+
 // census counts what the executions came to, so that a property cannot hold for want of cases.
 type census struct {
 	Executions int
@@ -132,7 +157,7 @@ func examine(t *testing.T, config sim.Config, c *census) {
 
 	r := rand.New(rand.NewPCG(config.Seed, 0))
 	rules := []consensus.Rules{config.Rules, config.Rules, consensus.Auto}[r.IntN(3)]
-	subset := anySubset(run, r)
+	subset := anySubset(run, run.Truth.PowersHeight, r)
 	count(&c.ByTestimony, slices.ContainsFunc(e.compare(subset, rules).Findings, func(f detect.Finding) bool {
 		return f.Offence == detect.Amnesia && f.Verdict == detect.Proven
 	}))
