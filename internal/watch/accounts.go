@@ -74,6 +74,18 @@ func (in *intake) addGaps(gaps []collector.Gap) {
 	in.setGaps(in.source.ID, notes)
 }
 
+// unsupportedKeys names the first type of key in the lists whose signatures cannot be checked.
+func unsupportedKeys(lists []collector.ValidatorList) []collector.Gap {
+	for _, list := range lists {
+		for _, v := range list.Validators {
+			if v.Key.Comet() == nil {
+				return []collector.Gap{{Reason: fmt.Sprintf("%v: votes by keys of type %.60q cannot be checked", chain.ErrUnsupported, v.Key.Type)}}
+			}
+		}
+	}
+	return nil
+}
+
 // summarise returns one note that covers the heights of many, which are in order.
 func summarise(notes []detect.Note, message string) detect.Note {
 	all := detect.Note{Kind: notes[0].Kind, Source: notes[0].Source, Message: message}

@@ -56,6 +56,7 @@ func (r *run) take(s *source, batch *collector.Batch) pipeline.Counts {
 	in.addEvidence(batch.Evidence)
 	in.addLabels(batch.Labels)
 	in.addGaps(batch.Gaps)
+	in.addGaps(unsupportedKeys(batch.Lists))
 	in.addProgress(batch)
 	return in.counts
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/store"
@@ -133,6 +134,10 @@ func (r *run) sourceGaps() (gaps []detect.Note) {
 		gaps = append(gaps, detect.Note{Kind: pipeline.KeyMissing, Message: fmt.Sprintf("%s could not be checked: no validator of this "+
 			"chain has that address, its key is of an unsupported type, or no --rpc node has given the set", text.Count(n, "vote"))})
 	}
+	if r.state.Rejected > 0 && r.state.Verified == 0 {
+		gaps = append(gaps, detect.Note{Kind: pipeline.NothingVerifies,
+			Message: fmt.Sprintf("no vote verifies under this chain ID. Either the sources name the wrong one, or %v", chain.ErrUnsupported)})
+	}
 	if r.state.Capped > 0 {
 		gaps = append(gaps, detect.Note{Kind: sizeCap, From: r.state.Pruned.From, To: r.state.Capped,
 			Message: "pruned to stay under store.max_size, though evidence may still have been possible; raise it to keep more"})
@@ -142,7 +147,7 @@ func (r *run) sourceGaps() (gaps []detect.Note) {
 
 func (r *run) notices() (notices []detect.Note) {
 	for s, link := range r.links() {
-		if link.Rejected > 0 {
+		if link.Rejected > 0 && r.state.Verified > 0 {
 			notices = append(notices, detect.Note{Kind: pipeline.RejectedVotes, Source: s.Name, Message: fmt.Sprintf("the signature fails on %s. "+
 				"That counts against this source or a peer of it, never against the validator named", text.Count(link.Rejected, "vote"))})
 		}

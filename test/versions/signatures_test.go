@@ -164,9 +164,11 @@ func TestOtherSignBytesAccuseNobody(t *testing.T) {
 func checkUnsupported(t *testing.T, dir string) report.Chain {
 	t.Helper()
 	got := analyze(t, 2, dir)
-	said := slices.ContainsFunc(got.Gaps, func(n detect.Note) bool { return strings.Contains(n.Message, chain.ErrUnsupported.Error()) })
-	if !said || len(got.Findings)+len(got.Forks)+len(got.Notices) > 0 {
-		t.Errorf("gaps %+v, notices %+v, findings %+v, forks %+v", got.Gaps, got.Notices, got.Findings, got.Forks)
+	for command, c := range map[string]report.Chain{"analyze": got, "watch": startWatch(t, "--import", dir).report(t)} {
+		said := slices.ContainsFunc(c.Gaps, func(n detect.Note) bool { return strings.Contains(n.Message, chain.ErrUnsupported.Error()) })
+		if !said || len(c.Findings)+len(c.Forks)+len(c.Notices) > 0 {
+			t.Errorf("%s: gaps %+v, notices %+v, findings %+v, forks %+v", command, c.Gaps, c.Notices, c.Findings, c.Forks)
+		}
 	}
 	stdout, stderr := inquest(t, 2, "analyze", dir)
 	words := strings.Join(strings.Fields(string(stdout)+string(stderr)), " ")

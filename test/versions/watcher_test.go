@@ -23,9 +23,9 @@ func startWatch(t *testing.T, args ...string) watcher {
 	home, address := t.TempDir(), testnet.FreeAddress(t)
 	cmd := command(append([]string{"watch", "--home", home, "--listen", address}, args...)...)
 	w := watcher{start(t, cmd), home, "http://" + address + "/api/v1"}
-	testnet.Wait(t, "the watcher's first verified vote", func() bool {
+	testnet.Wait(t, "the watcher's first chain", func() bool {
 		var all report.Report
-		return w.ask("/report", &all) == nil && all.Verified() > 0
+		return w.ask("/report", &all) == nil && len(all.Chains) > 0
 	})
 	return w
 }
