@@ -13,6 +13,7 @@ dist=$(realpath -m "${DIST:-$root/dist}")
 arch=$(go env GOHOSTARCH)
 work=$(mktemp -d)
 server='' installed=''
+forked='^inquest_forks\{.*\} [1-9]'
 cd "$work"
 unset "${!INQUEST_@}"
 
@@ -66,7 +67,7 @@ try() { # ROUTE BINARY EXAMPLES
 	local status=0
 	"$2" analyze "$3/amnesia-fork" >report || status=$?
 	[[ $status == 1 ]] && grep -q '^FORK' report || fail "$1: analyze ended with $status and no fork"
-	serves /metrics '^inquest_forks\{.*\} [1-9]' "$2" demo
+	serves /metrics "$forked" "$2" demo
 	echo "$1: $("$2" --version): analyze and demo each found their fork"
 }
 
@@ -101,7 +102,8 @@ from_deb() {
 		systemd-analyze security --offline=true --threshold=20 /lib/systemd/system/inquest.service | tail -1
 	fi
 	read -ra command < <(sed -n 's/^ExecStart=//p' /lib/systemd/system/inquest.service)
-	serves /healthz . setpriv --reuid inquest --regid inquest --clear-groups --no-new-privs "${command[@]}"
+	serves /metrics "$forked" setpriv --reuid inquest --regid inquest --clear-groups --no-new-privs \
+		"${command[@]}" --import /usr/share/inquest/examples/amnesia-fork
 	dpkg --purge inquest >/dev/null
 	[[ ! -e /usr/bin/inquest && ! -e /etc/inquest && $(ls -A /var/lib/inquest) ]] || fail "a purge must remove the program and keep the store"
 	echo "deb: the unit's command ran as its user, and a purge kept the store"
