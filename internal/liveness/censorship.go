@@ -15,16 +15,16 @@ import (
 const (
 	// shortestStreak is the fewest heights that can show censorship.
 	shortestStreak = 3
-	// chance is the most that a streak's odds may be, on a network that blocks other rounds as often as this one does.
+	// chance is the most that a streak's odds may be, on a network whose other rounds fail as often as this one's.
 	chance = 0.01
 )
 
 // censorWatch follows, for each proposer, the streak of its turns in which one group has stopped its block. Streaks,
 // unlike shares, show censorship that starts in the middle of a long range.
 type censorWatch struct {
-	// offers counts the rounds in which a block was seen to get out, and blocks those in which nil stopped it.
-	offers, blocks int64
-	byProposer     map[chain.Address]*streaks
+	// rounds counts those whose prevotes were seen, and failures those of them in which no block had a polka.
+	rounds, failures int64
+	byProposer       map[chain.Address]*streaks
 	// unsettled counts the streaks that are still running.
 	unsettled int
 }
@@ -54,16 +54,18 @@ func (w *censorWatch) observe(height int64, tally *jset.Tally, proposers *Turns)
 			continue
 		}
 		seen = true
-		nils, backers := step.Group(chain.Hash{}), 0
+		nils, backers, polka := step.Group(chain.Hash{}), 0, false
 		for _, group := range step.Groups {
-			backers += len(group.Votes) * count(group != nils)
+			if group != nils {
+				backers, polka = backers+len(group.Votes), polka || consensus.HasQuorum(group.Power, set.TotalPower())
+			}
 		}
+		w.rounds, w.failures = w.rounds+1, w.failures+int64(count(!polka))
 		// A block that only its proposer prevoted for may never have left that node.
 		if backers < min(2, len(set.Members())) {
 			continue
 		}
 		blocked := nils != nil && canBlock(nils.Power, set.TotalPower())
-		w.offers, w.blocks = w.offers+1, w.blocks+int64(count(blocked))
 		if !blocked && w.unsettled == 0 {
 			continue
 		}
@@ -152,18 +154,17 @@ func (s *streak) group() (members []chain.Address, power int64) {
 // groups returns the streaks that chance does not explain, joined where one group made several.
 func (w *censorWatch) groups() []Censorship {
 	var long []*streak
-	offers, blocks := w.offers, w.blocks
 	for _, t := range w.byProposer {
-		if s := t.longest; s.heights >= shortestStreak {
-			long, offers, blocks = append(long, s), offers-s.rounds, blocks-s.rounds
+		if t.longest.heights >= shortestStreak {
+			long = append(long, t.longest)
 		}
 	}
 	slices.SortFunc(long, func(a, b *streak) int { return a.proposer.Compare(b.proposer) })
-	usual := float64(blocks+1) / float64(offers+2)
+	usual := w.usualRate(long)
 	found := []Censorship{}
 	for _, s := range long {
 		members, power := s.group()
-		if !canBlock(power, s.set.TotalPower()) || float64(w.offers)*math.Pow(usual, float64(s.heights)) > chance {
+		if !canBlock(power, s.set.TotalPower()) || float64(w.rounds)*math.Pow(usual, float64(s.heights)) > chance {
 			continue
 		}
 		i := slices.IndexFunc(found, func(c Censorship) bool { return slices.Equal(c.Group, members) })
@@ -177,6 +178,26 @@ func (w *censorWatch) groups() []Censorship {
 		c.Explanation = c.explain()
 	}
 	return found
+}
+
+// usualRate is how often rounds fail apart from the long streaks. A streak of the same group that is still short,
+// since its proposer has had few turns, is no sign of a bad network either.
+func (w *censorWatch) usualRate(long []*streak) float64 {
+	groupOf := func(s *streak) string {
+		members, _ := s.group()
+		return fmt.Sprint(members)
+	}
+	suspected := map[string]bool{}
+	for _, s := range long {
+		suspected[groupOf(s)] = true
+	}
+	rounds, failures := w.rounds, w.failures
+	for _, t := range w.byProposer {
+		if s := t.longest; s.heights >= shortestStreak || s == t.running && suspected[groupOf(s)] {
+			rounds, failures = rounds-s.rounds, failures-s.rounds
+		}
+	}
+	return float64(max(failures, 0)+1) / float64(rounds+2)
 }
 
 func (c *Censorship) explain() string {

@@ -210,13 +210,13 @@ func TestCausesAreToldApart(t *testing.T) {
 			return nil
 		}, liveness.Unobserved, false, 0, "NOTHING FOUND"},
 		{"groups that reject each other's blocks", func(s script) collector.Source {
-			failedRounds(s, 6, func(round int32) []int { return [][]int{{0, 1, 2, 3}, {4, 5}}[round%2] })
+			failedRounds(s, 12, func(round int32) []int { return [][]int{{0, 1, 2, 3}, {4, 5}}[round%2] })
 			return nil
 		}, liveness.StateSplit, true, 0, "Group 2: power 20 (33.3%)"},
 		{"rounds that fail in no steady groups", func(s script) collector.Source {
-			failedRounds(s, 6, func(round int32) []int { return []int{int(round), int(round+1) % 6, int(round+3) % 6} })
+			failedRounds(s, 12, func(round int32) []int { return []int{int(round) % 6, int(round+1) % 6, int(round+3) % 6} })
 			return nil
-		}, liveness.NoAgreement, true, 0, "no block has won by round 5"},
+		}, liveness.NoAgreement, true, 0, "no block has won by round 11"},
 		{"proposals that reach nobody", func(s script) collector.Source {
 			failedRounds(s, 14, func(round int32) []int { return []int{int(round) % 6} })
 			return nil

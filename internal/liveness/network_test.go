@@ -52,7 +52,7 @@ func TestARealNonDeterministicApplicationIsAStateSplit(t *testing.T) {
 	nodes[2].App.Diverge(last, "other")
 	nodes[3].App.Diverge(last, "other")
 	network.WaitHeight(last)
-	testnet.Wait(t, "rounds to fail", func() bool { return nodes[0].RoundState().Round >= 9 })
+	testnet.Wait(t, "rounds to fail", func() bool { return nodes[0].RoundState().Round >= 10 })
 
 	isSplit := func(t *testing.T, judged casetest.Judged, appHashes bool) {
 		h := judged.Report.Chains[0].Halt

@@ -20,10 +20,14 @@ import (
 	"github.com/inquest-bft/inquest/internal/simfiles"
 )
 
-// seeds returns how many executions of a scenario to try: more with INQUEST_SEEDS.
-func seeds() uint64 {
+// seeds returns the first few and some that are known to be hard: more with INQUEST_SEEDS.
+func seeds(hard ...uint64) []uint64 {
 	n, _ := strconv.ParseUint(os.Getenv("INQUEST_SEEDS"), 10, 64)
-	return cmp.Or(n, 60)
+	for seed := range cmp.Or(n, 40) {
+		hard = append(hard, seed)
+	}
+	slices.Sort(hard)
+	return slices.Compact(hard)
 }
 
 func run(t *testing.T, config sim.Config) *sim.Execution {
@@ -68,7 +72,9 @@ func observed(e *sim.Execution, proposals bool) liveness.Participation {
 
 func TestSimulatedCensorsAreShown(t *testing.T) {
 	var censored, shown int
-	for seed := range seeds() {
+	// With these, one of the censored has had only two turns.
+	tried := seeds(174, 275)
+	for _, seed := range tried {
 		e := run(t, sim.Config{Scenario: "censorship", Seed: seed, Validators: 4 + int(seed%7), Unsigned: true})
 		found := observed(e, seed%2 == 0).Censorship
 		if len(found) != 1 || !slices.Equal(found[0].Group, sorted(e.Truth.Faulty)) {
@@ -80,12 +86,14 @@ func TestSimulatedCensorsAreShown(t *testing.T) {
 		}
 		censored, shown = censored+len(e.Truth.Censored), shown+len(found[0].Proposers)
 	}
-	t.Logf("%d executions: %d of %d censored proposers are shown", seeds(), shown, censored)
+	t.Logf("%d executions: %d of %d censored proposers are shown", len(tried), shown, censored)
 }
 
 func TestAnHonestLossyNetworkShowsNoCensors(t *testing.T) {
 	var heights, slow int64
-	for seed := range seeds() {
+	// With this, chance has one validator stop one proposer four times running.
+	tried := seeds(526)
+	for _, seed := range tried {
 		config := sim.Config{Scenario: "honest-lossy", Seed: seed, Validators: 4 + int(seed%7), Heights: 40, Recorded: 1 + int(seed%3), Unsigned: true}
 		p := observed(run(t, config), seed%2 == 0)
 		if len(p.Censorship) > 0 {
@@ -93,14 +101,15 @@ func TestAnHonestLossyNetworkShowsNoCensors(t *testing.T) {
 		}
 		heights, slow = heights+p.PrevoteHeights, slow+p.SlowHeights
 	}
-	if t.Logf("%d executions: %d heights, of which %d took several rounds", seeds(), heights, slow); slow == 0 {
+	if t.Logf("%d executions: %d heights, of which %d took several rounds", len(tried), heights, slow); slow == 0 {
 		t.Error("the network lost nothing, so this shows nothing")
 	}
 }
 
 func TestAnHonestLossyNetworkShowsNoStateSplit(t *testing.T) {
 	moments := 0
-	for seed := range seeds() / 4 {
+	// With these, chance makes groups for a few rounds.
+	for _, seed := range seeds(130, 140, 157) {
 		e := run(t, sim.Config{Scenario: "honest-lossy", Seed: seed, Validators: 4 + int(seed%4)})
 		for _, last := range e.Nodes[0].Chain {
 			// The height as it stood before the round that decided it, and with no header to settle the question.

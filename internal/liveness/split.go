@@ -11,7 +11,7 @@ import (
 
 const (
 	// splitRounds is how many contested rounds show a split when no headers do. Fewer happen by chance on a bad network.
-	splitRounds = 4
+	splitRounds = 8
 	// splitWindow is how many of the latest contested rounds are looked at.
 	splitWindow = 200
 )
@@ -74,7 +74,11 @@ func (b *ballots) contests() []contest {
 		}
 		choices := b.step(s).Choices
 		best := slices.IndexFunc(choices, func(c Choice) bool { return c.Block != "" })
-		if best < 0 || len(choices) < 2 || consensus.HasQuorum(choices[best].Power, b.set.TotalPower()) {
+		if best >= 0 && consensus.HasQuorum(choices[best].Power, b.set.TotalPower()) {
+			// A quorum agreed on a block, so it was not split before.
+			break
+		}
+		if best < 0 || len(choices) < 2 {
 			continue
 		}
 		c := contest{block: choices[best].Block, poll: b.polls[s]}
