@@ -3,7 +3,6 @@
 package timeline
 
 import (
-	"bufio"
 	"encoding/csv"
 	"fmt"
 	"io"
@@ -63,13 +62,13 @@ func (e Entry) firstSource() string {
 
 // WriteMarkdown writes a section with a table for each incident.
 func WriteMarkdown(w io.Writer, incidents []Incident) error {
-	out := bufio.NewWriter(w)
+	out := new(strings.Builder)
 	out.WriteString("# Timeline\n\n")
 	if len(incidents) == 0 {
 		out.WriteString("No fork, halt or finding is on record.\n")
-		return out.Flush()
+	} else {
+		out.WriteString("Entries are in the protocol's order. A message's time is the one that its signer gave it, in UTC.\n")
 	}
-	out.WriteString("Entries are in the protocol's order. A message's time is the one that its signer gave it, in UTC.\n")
 	for _, incident := range incidents {
 		fmt.Fprintf(out, "\n## %s: %s\n\n", literal(incident.ChainID), literal(incident.Title))
 		for _, paragraph := range incident.Summary {
@@ -84,7 +83,8 @@ func WriteMarkdown(w io.Writer, incidents []Incident) error {
 			fmt.Fprintf(out, "| %s | %s | %s | %s | %s |\n", e.when(), e.round(), who, literal(e.Text), literal(e.firstSource()))
 		}
 	}
-	return out.Flush()
+	_, err := io.WriteString(w, out.String())
+	return err
 }
 
 // literal escapes what Markdown would act on inside a line, including what turns a bare address into a link, a
