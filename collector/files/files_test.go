@@ -90,6 +90,10 @@ func TestTestimony(t *testing.T) {
 	if got := fromBytes(t, slices.Concat([]byte("\uFEFF"), data, data)); len(got.Testimony) != 2 || got.Votes[1].Compare(&vote) != 0 {
 		t.Errorf("got %+v", got)
 	}
+	moved := slices.Concat([]byte(`{"remarks":"`), bytes.Repeat([]byte("x"), 4096), []byte(`",`), bytes.Replace(data[1:], []byte("/"), []byte(`\/`), 1))
+	if got := fromBytes(t, moved); len(got.Testimony) != 1 {
+		t.Errorf("with its type moved and escaped: %v", got.Skipped)
+	}
 	wantSkipped(t, fromBytes(t, bytes.Replace(data, []byte(`"format":1`), []byte(`"format":2`), 1)), "upgrade Inquest")
 }
 

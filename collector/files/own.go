@@ -33,7 +33,8 @@ var testimonyMark = regexp.MustCompile(`"type":\s*"` + chain.TestimonyType + `"`
 
 // mayBeOwn allows for a tool that has moved the type behind other fields, or escaped its slash.
 func mayBeOwn(head []byte) bool {
-	return bytes.Contains(head, []byte(`inquest/`)) || bytes.Contains(head, []byte(`inquest\/`))
+	// Every file is searched, and the search is several times faster from a rare letter.
+	return bytes.Contains(head, []byte("quest")) && (bytes.Contains(head, []byte(`inquest/`)) || bytes.Contains(head, []byte(`inquest\/`)))
 }
 
 // decodeOwn decodes a run of Inquest's own objects. It returns nothing if the text begins with anything else.
