@@ -29,7 +29,7 @@ func (d Decoders) of(mark string) func(object []byte) (collector.Batch, error) {
 	return d[mark]
 }
 
-var testimonyMark = regexp.MustCompile(`"type":\s*"` + chain.TestimonyType + `"`)
+var ownMark = regexp.MustCompile(`"type":\s*"inquest/`)
 
 // mayBeOwn allows for a tool that has moved the type behind other fields, or escaped its slash.
 func mayBeOwn(head []byte) bool {
@@ -51,8 +51,8 @@ func decodeOwn(text []byte, more Decoders) ([]collector.Batch, error) {
 		}
 		decode := more.of(mark.Type)
 		switch {
-		case errors.Is(err, io.ErrUnexpectedEOF) && len(text) >= maxOwn && testimonyMark.Match(text[:headSize]):
-			return batches, unusable(fmt.Sprintf("testimony past the limit of %d MiB", maxOwn>>20))
+		case errors.Is(err, io.ErrUnexpectedEOF) && len(text) >= maxOwn && ownMark.Match(text[:headSize]):
+			return batches, unusable(fmt.Sprintf("it is past the limit of %d MiB for testimony or a proof", maxOwn>>20))
 		case decode == nil && (len(batches) == 0 || errors.Is(err, io.EOF)):
 			return batches, nil
 		case decode == nil:

@@ -2,10 +2,8 @@ package shapes
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 
-	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/internal/sparse"
 	"github.com/inquest-bft/inquest/collector/internal/wire"
@@ -22,7 +20,7 @@ func (d *decoder) visitDocument(v sparse.Value) {
 		d.problems.add(0, errorReply(v))
 	case bytes.HasPrefix(v.Get(kType).Text(), []byte("inquest/")):
 		d.batch = collector.Batch{} // Its parts may look like messages.
-		d.problems.add(0, ownFile(string(v.Get(kType).Text())))
+		d.problems.add(0, ownFile(v.Get(kType).Text()))
 	case isValidator(v) && !v.Has(kPrivKey):
 		d.addLooseValidator(v)
 	default:
@@ -143,13 +141,11 @@ func errorReply(v sparse.Value) error {
 	return fmt.Errorf("a saved error reply, which says %.*q", longest, said)
 }
 
-// ownFile says why one of Inquest's own files is not read here. Those that are sources have their own decoders.
-func ownFile(kind string) error {
-	switch kind {
-	case "inquest/proof":
-		return errors.New("a proof file, which is not a source; check it with 'inquest verify'")
-	case chain.TestimonyType, "inquest/archive":
-		return fmt.Errorf("an %s file that was reformatted or joined with other text; give it as it was written", kind)
+// ownFile says why one of Inquest's own files is not read here. They have their own decoders, which take them whole.
+func ownFile(kind []byte) error {
+	advice := "give it by itself, as it was written"
+	if string(kind) == "inquest/proof" {
+		advice += ", or check it with 'inquest verify'"
 	}
-	return fmt.Errorf("one of Inquest's own files (%.40q), which is not a source", kind)
+	return fmt.Errorf("an %.40q file that was reformatted, joined with other text or written by a later release; %s", kind, advice)
 }

@@ -100,21 +100,22 @@ func TestArchivesWithStrayFilesGiveTheSameReport(t *testing.T) {
 
 func TestAFileThatCannotBeUsedIsNamedAndSinksNothing(t *testing.T) {
 	commit := example(t, "node0/commit-4").cat("")
+	proof := string(must(os.ReadFile(testkit.Root(t, "evidence", "testdata", "valid", "trusted-state.proof.json"))))
 	round := func(unit time.Duration) string {
 		return times(func(at time.Time) time.Time { return at.Truncate(unit) })(commit)
 	}
 	for name, c := range map[string]struct{ content, cause string }{
-		"error.json":   {`{"jsonrpc":"2.0","id":-1,"error":{"code":-32603,"message":"Internal error","data":"height 4 is not available"}}`, "a saved error reply, which says \"Internal error: height 4 is not available\""},
-		"rest.json":    {`{"code":3,"message":"requested block height is bigger then the chain length","details":[]}`, "a saved error reply"},
-		"page.json":    {"<!DOCTYPE html>\n<html><head><title>Just a moment...</title>", `an HTML page titled "Just a moment..."`},
-		"empty.json":   {"", "empty"},
-		"cut.json":     {commit[:1200], "broken JSON at line 1: it ends in the middle"},
-		"cut.gz":       {gzipped(commit)[:20], "it is cut off"},
-		"float.json":   {strings.ReplaceAll(commit, `"height":"4"`, `"height":1.23457e+07`), "the header: field height: 1.23457e+07 looks rounded"},
-		"js.json":      {round(time.Millisecond), "the block of height 4: a tool has rounded its times"},
-		"python.json":  {round(time.Microsecond), "the block of height 4: a tool has rounded its times"},
-		"pwsh.json":    {round(100 * time.Nanosecond), "the block of height 4: a tool has rounded its times"},
-		"a.proof.json": {string(must(os.ReadFile(testkit.Root(t, "evidence", "testdata", "valid", "trusted-state.proof.json")))), "a proof file"},
+		"error.json":  {`{"jsonrpc":"2.0","id":-1,"error":{"code":-32603,"message":"Internal error","data":"height 4 is not available"}}`, "a saved error reply, which says \"Internal error: height 4 is not available\""},
+		"rest.json":   {`{"code":3,"message":"requested block height is bigger then the chain length","details":[]}`, "a saved error reply"},
+		"page.json":   {"<!DOCTYPE html>\n<html><head><title>Just a moment...</title>", `an HTML page titled "Just a moment..."`},
+		"empty.json":  {"", "empty"},
+		"cut.json":    {commit[:1200], "broken JSON at line 1: it ends in the middle"},
+		"cut.gz":      {gzipped(commit)[:20], "it is cut off"},
+		"float.json":  {strings.ReplaceAll(commit, `"height":"4"`, `"height":1.23457e+07`), "the header: field height: 1.23457e+07 looks rounded"},
+		"js.json":     {round(time.Millisecond), "the block of height 4: a tool has rounded its times"},
+		"python.json": {round(time.Microsecond), "the block of height 4: a tool has rounded its times"},
+		"pwsh.json":   {round(100 * time.Nanosecond), "the block of height 4: a tool has rounded its times"},
+		"pasted.json": {"$ cat a.proof.json\n" + proof, `an "inquest/proof" file that was reformatted, joined with other text`},
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := saveFile(t, name, c.content)

@@ -113,17 +113,27 @@ var largeLimits = []limit{
 	{"heights", numbered("", 5_010_000, func(i int) string { return unsignedVote(i+1, 0) }, ""), 2, "more than 5000000 heights"},
 	{"votes at a height", numbered("", 2_010_000, func(i int) string { return unsignedVote(1, i) }, ""), 2, "more than 2000000 different votes"},
 	{"fork of 10000 validators", text(func() string { s := newSigners(10_000); return s.lightBlock(5, 0) + s.lightBlock(5, 1) }), 1, "20000 votes verified"},
-	{"10000 rounds", func(t testing.TB, w io.Writer) {
-		s := newSigners(4)
-		numbered(s.lightBlock(4, 0), 4*10_000, func(i int) string {
-			round := int32(i / 4)
-			return line(s.vote(i%4, cmtproto.PrevoteType, 5, round, hash(round))) + line(s.vote(i%4, cmtproto.PrecommitType, 5, round, hash(round)))
-		}, "")(t, w)
-	}, 1, "80004 votes verified"},
+	{"10000 rounds", rounds(10_000, 1), 0, "50004 votes verified"},
+	{"1000 blocks committed at a height", rounds(1000, 4), 1, "8004 votes verified"},
 	{"log of 1 GiB", func(t testing.TB, w io.Writer) {
 		log := example(t, "node0/cs.wal").cat("")
 		repeat("", log, 1<<30/len(log), "")(t, w)
-	}, 2, "name no chain"},
+	}, 2, "no key is at hand for 46 votes"},
+}
+
+// rounds writes a height whose every round has a polka for a new block, which some of four validators precommit.
+func rounds(n, precommitters int) func(testing.TB, io.Writer) {
+	return func(t testing.TB, w io.Writer) {
+		s := newSigners(4)
+		numbered(s.lightBlock(4, 0), 4*n, func(i int) string {
+			round := int32(i / 4)
+			votes := line(s.vote(i%4, cmtproto.PrevoteType, 5, round, hash(round)))
+			if i%4 < precommitters {
+				votes += line(s.vote(i%4, cmtproto.PrecommitType, 5, round, hash(round)))
+			}
+			return votes
+		}, "")(t, w)
+	}
 }
 
 func (l limit) save(t testing.TB) string {
