@@ -58,6 +58,9 @@ func (p *page) chain(c Chain) {
 	p.notes(c, "Notices (these accuse nobody)", c.Notices)
 	p.notes(c, "Not seen or not checked", c.Gaps)
 	p.blank()
+	if len(c.Forks) == 0 && c.Votes.Verified > 0 {
+		p.line(0, faint, "A node shows only its own branch: to rule out a fork, include nodes of several operators.")
+	}
 	summary := fmt.Sprintf("%s verified, %d rejected, %d unverifiable", text.Count(c.Votes.Verified, "vote"), c.Votes.Rejected, c.Votes.Unverifiable)
 	if c.ToHeight > 0 {
 		summary += "; " + text.Heights(c.FromHeight, c.ToHeight)
