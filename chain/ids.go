@@ -5,6 +5,7 @@ package chain
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"encoding/hex"
 	"fmt"
 )
@@ -26,7 +27,13 @@ type BlockID struct {
 func (a Address) String() string { return fmt.Sprintf("%X", a[:]) }
 
 // Compare orders addresses bytewise.
-func (a Address) Compare(b Address) int { return bytes.Compare(a[:], b[:]) }
+func (a Address) Compare(b Address) int {
+	// Addresses are hashes, so their first word nearly always decides, and much sorting rests on this.
+	if x, y := binary.BigEndian.Uint64(a[:]), binary.BigEndian.Uint64(b[:]); x != y {
+		return cmp.Compare(x, y)
+	}
+	return bytes.Compare(a[:], b[:])
+}
 
 // MarshalText writes upper-case hex.
 func (a Address) MarshalText() ([]byte, error) { return []byte(a.String()), nil }

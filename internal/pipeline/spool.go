@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 )
 
@@ -36,6 +37,10 @@ func (s *spool) append(data []byte) (extent, error) {
 		if err := s.flush(); err != nil {
 			return extent{}, fmt.Errorf("cannot write the scratch file: %w; set TMPDIR to a folder with room for about half the input's size", err)
 		}
+	}
+	if len(s.tail)+len(data) > max(cap(s.tail), spoolMemory/64) {
+		// Growing by steps would copy it all several times over.
+		s.tail = slices.Grow(s.tail, max(0, limit-len(s.tail)))
 	}
 	at := extent{s.flushed + int64(len(s.tail)), len(data)}
 	s.tail = append(s.tail, data...)

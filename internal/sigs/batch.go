@@ -11,6 +11,7 @@ import (
 	"crypto/sha512"
 	"slices"
 
+	"filippo.io/edwards25519"
 	"github.com/oasisprotocol/curve25519-voi/curve"
 	"github.com/oasisprotocol/curve25519-voi/curve/scalar"
 
@@ -47,9 +48,11 @@ type Batch struct {
 	points  []*curve.EdwardsPoint
 }
 
+// A term uses two libraries: curve25519-voi is the faster at points, and edwards25519 at multiplying scalars.
 type term struct {
 	r         curve.EdwardsPoint
-	z, zk, zs scalar.Scalar
+	z         scalar.Scalar
+	zk, zs    edwards25519.Scalar
 	item, key int32
 }
 
@@ -139,17 +142,18 @@ func decompress(p *curve.EdwardsPoint, encoded []byte) bool {
 
 // set reports false for a signature that cannot hold: s is not reduced, or R is not on the curve.
 func (t *term) set(signature []byte, digest [sha512.Size]byte, random []byte) bool {
-	if !scalar.ScMinimalVartime(signature[32:]) || !decompress(&t.r, signature[:32]) {
+	if _, err := t.zs.SetCanonicalBytes(signature[32:]); err != nil || !decompress(&t.r, signature[:32]) {
 		return false
 	}
-	var z [scalar.ScalarSize]byte
-	copy(z[:], random)
-	// The lengths are fixed, and they are all that these can fail on.
-	_, _ = t.z.SetBits(z[:])
-	_, _ = t.zs.SetBits(signature[32:])
-	_, _ = t.zk.SetBytesModOrderWide(digest[:])
-	t.zs.Mul(&t.zs, &t.z)
-	t.zk.Mul(&t.zk, &t.z)
+	var encoded [scalar.ScalarSize]byte
+	copy(encoded[:], random)
+	// These cannot fail: the lengths are fixed, and 128 bits are less than the group's order.
+	var z edwards25519.Scalar
+	_, _ = z.SetCanonicalBytes(encoded[:])
+	_, _ = t.z.SetBits(encoded[:])
+	_, _ = t.zk.SetUniformBytes(digest[:])
+	t.zs.Multiply(&t.zs, &z)
+	t.zk.Multiply(&t.zk, &z)
 	return true
 }
 
@@ -169,19 +173,27 @@ func (b *Batch) sortByKey() {
 
 // sum returns the sum of z(R + kA - sB) over terms.
 func (b *Batch) sum(terms []*term) *curve.EdwardsPoint {
-	var base scalar.Scalar
-	b.scalars, b.points = append(b.scalars[:0], &base), append(b.points[:0], curve.ED25519_BASEPOINT_POINT)
-	for i, t := range terms {
-		key := &b.keys[t.key]
-		if i == 0 || terms[i-1].key != t.key {
-			b.scalars, b.points = append(b.scalars, key.factor.Zero()), append(b.points, &key.point)
-		}
-		key.factor.Add(&key.factor, &t.zk)
-		base.Add(&base, &t.zs)
-		b.scalars, b.points = append(b.scalars, &t.z), append(b.points, &t.r)
+	b.scalars, b.points = b.scalars[:0], b.points[:0]
+	add := func(factor *scalar.Scalar, point *curve.EdwardsPoint) {
+		b.scalars, b.points = append(b.scalars, factor), append(b.points, point)
 	}
-	base.Neg(&base)
+	var zk, zs edwards25519.Scalar
+	for i, t := range terms {
+		add(&t.z, &t.r)
+		zk.Add(&zk, &t.zk)
+		zs.Add(&zs, &t.zs)
+		if key := &b.keys[t.key]; i+1 == len(terms) || terms[i+1].key != t.key {
+			add(convert(&key.factor, &zk), &key.point)
+			zk = edwards25519.Scalar{}
+		}
+	}
+	add(convert(new(scalar.Scalar), zs.Negate(&zs)), curve.ED25519_BASEPOINT_POINT)
 	return curve.NewEdwardsPoint().MultiscalarMulVartime(b.scalars, b.points)
+}
+
+func convert(to *scalar.Scalar, from *edwards25519.Scalar) *scalar.Scalar {
+	_, _ = to.SetBits(from.Bytes())
+	return to
 }
 
 // settle marks the valid signatures among terms, given their sum. A failing range is halved, and the second half's sum
