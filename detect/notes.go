@@ -23,6 +23,7 @@ const (
 	NoCommit          NoteKind = "no_commit"
 	BrokenChain       NoteKind = "broken_chain"
 	TrustUnusable     NoteKind = "trust_unusable"
+	TooManyBranches   NoteKind = "too_many_branches"
 )
 
 func (q *inquiry) notice(kind NoteKind, validators []chain.Address, message string) {

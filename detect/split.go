@@ -1,6 +1,8 @@
 package detect
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
@@ -41,7 +43,7 @@ func (q *inquiry) findSplit() *split {
 		sides = append(slices.Clone(sides), Committed{Commit: jset.Commit{Block: chain.BlockID{Hash: q.trusted.Hash()}}, Header: q.trusted})
 		slices.SortFunc(sides, func(a, b Committed) int { return a.Block.Compare(b.Block) })
 	}
-	sides = q.withoutStrangers(sides)
+	sides = q.withoutStrangers(q.fewEnough(sides))
 	switch {
 	case len(sides) == 1:
 		return q.findBackdated(sides[0])
@@ -59,6 +61,32 @@ func (q *inquiry) findSplit() *split {
 		}
 	}
 	return s
+}
+
+// maxSides bounds the work at a fork, which grows with its sides times its votes.
+const maxSides = 32
+
+// fewEnough keeps the trusted and the decided blocks, then those of the height's own set, from the earliest round on.
+func (q *inquiry) fewEnough(sides []Committed) []Committed {
+	if len(sides) <= maxSides {
+		return sides
+	}
+	q.gap(TooManyBranches, nil, fmt.Sprintf("more than %d blocks are committed, and the fork is judged on %[1]d of them; "+
+		"leave out sources to judge others", maxSides))
+	rank := func(c Committed) int {
+		switch {
+		case c.Header != nil && (c.Header == q.trusted || q.record.Decided(q.view.height, c.Block.Hash)):
+			return 0
+		case c.Tally == q.view.Tally:
+			return 1
+		}
+		return 2
+	}
+	kept := slices.SortedStableFunc(slices.Values(sides), func(a, b Committed) int {
+		return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(a.Round, b.Round))
+	})[:maxSides]
+	slices.SortFunc(kept, func(a, b Committed) int { return a.Block.Compare(b.Block) })
+	return kept
 }
 
 // withoutStrangers leaves out commits that no validator of the trusted side ever signed: they can fool nobody.

@@ -48,9 +48,10 @@ func (j *Judge) View(height int64) *View {
 		return v
 	}
 	v.Tally = v.tally(v.Set)
+	seen := map[chain.Hash]bool{}
 	for _, commit := range v.Tally.Commits() {
-		if v.header(commit.Block.Hash) == nil && v.committed(commit.Block.Hash) == nil {
-			v.Committed = append(v.Committed, Committed{Commit: commit, Tally: v.Tally})
+		if block := commit.Block.Hash; v.header(block) == nil && !seen[block] {
+			seen[block], v.Committed = true, append(v.Committed, Committed{Commit: commit, Tally: v.Tally})
 		}
 	}
 	slices.SortFunc(v.Committed, func(a, b Committed) int { return a.Block.Compare(b.Block) })
