@@ -29,13 +29,15 @@ type field struct {
 	Cells []string
 	// Differs marks a field that matters and is not the same throughout.
 	Differs bool
+	// Clashes marks, by column, a cell that contradicts another.
+	Clashes map[int]bool
 }
 
 // addField adds a row. Where differences are telling, one that has any is marked.
 func addField[M report.Vote | report.Proposal | report.Header](
 	c *comparison, name string, telling bool, messages []M, read func(M) string,
 ) {
-	f := field{Name: name}
+	f := field{Name: name, Clashes: map[int]bool{}}
 	for _, m := range messages {
 		f.Cells = append(f.Cells, read(m))
 	}
@@ -84,7 +86,23 @@ func compareHeaders(headers []report.Header, colours palette) comparison {
 	addField(&c, "Consensus", oneHeight, headers, func(h report.Header) string { return h.ConsensusHash })
 	addField(&c, "App", oneHeight, headers, func(h report.Header) string { return h.AppHash })
 	addField(&c, "Last results", oneHeight, headers, func(h report.Header) string { return h.LastResultsHash })
+	for i, child := range headers {
+		for j, parent := range headers {
+			if child.Parent == parent.Hash && child.Validators != parent.NextValidators {
+				c.clash("Validators", i)
+				c.clash("Next validators", j)
+			}
+			if child.Height > parent.Height && !child.Time.After(parent.Time) {
+				c.clash("Time", i)
+				c.clash("Time", j)
+			}
+		}
+	}
 	return c
+}
+
+func (c *comparison) clash(name string, column int) {
+	c.Fields[slices.IndexFunc(c.Fields, func(f field) bool { return f.Name == name })].Clashes[column] = true
 }
 
 func lines(sources []string) string {

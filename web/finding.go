@@ -102,6 +102,8 @@ func (p findingPage) Headline() string {
 	switch {
 	case p.Verdict == detect.Joint:
 		return "A group's changes of lock cannot all be justified"
+	case p.Verdict == detect.Proven && (p.Offence == detect.Lunatic || p.Offence == detect.Phantom):
+		return word(string(p.Offence)) + " signature"
 	case p.Verdict == detect.Proven || subject == "":
 		return word(string(p.Offence))
 	case p.Verdict == detect.Cleared:

@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -161,6 +162,39 @@ func crowded() *handmade {
 	return h
 }
 
+// jointFork is a fork at which each locked validator can say that the others' polka unlocked it.
+func jointFork() *handmade {
+	h := newHandmade("joint-1", 1, strings.Fields("Ash Beech Cherry Date Elder Fig Gum"))
+	h.vote(chain.Prevote, 1, 0, "first", 0, 1, 2, 3, 4)
+	h.vote(chain.Precommit, 1, 0, "first", 0, 1, 2, 3, 4)
+	h.vote(chain.Prevote, 1, 1, "second", 0, 1, 2, 3, 4, 5, 6)
+	h.vote(chain.Precommit, 1, 1, "second", 2, 3, 4, 5, 6)
+	return h
+}
+
+// stateSplit is an old chain whose halves reject each other's blocks, with a node's unsigned account of the last round.
+func stateSplit() *handmade {
+	const first, undecided = 24_000_001, 24_000_031
+	h := newHandmade("split-1", 0, strings.Fields("Ash Beech Cherry Date Elder Fig"))
+	halves := [][]int{{0, 1, 2}, {3, 4, 5}}
+	for height := int64(first); height <= undecided; height++ {
+		h.Lists = append(h.Lists, collector.ValidatorList{Height: height, Total: len(h.members), Validators: h.members})
+		if height < undecided {
+			h.vote(chain.Precommit, height, 0, fmt.Sprint(height), 0, 1, 2, 3, 4)
+		}
+	}
+	for round := range int32(8) {
+		h.vote(chain.Prevote, undecided, round, fmt.Sprint("block ", round), halves[round%2]...)
+		h.vote(chain.Prevote, undecided, round, "", halves[1-round%2]...)
+		if round < 7 {
+			h.vote(chain.Precommit, undecided, round, "", 0, 1, 2, 3, 4, 5)
+		}
+	}
+	seen := collector.SeenVote{Type: chain.Precommit, Round: 7, AddressPrefix: [6]byte(h.members[0].Address[:])}
+	h.States = []collector.RoundState{{Height: undecided, Round: 7, Step: 6, Votes: []collector.SeenVote{seen}}}
+	return h
+}
+
 // The markup has an element that no page uses, and tries to leave an attribute, a title and a script.
 const (
 	hostileChain = `</title>"><marquee>/..<script>hacked=1</script>`
@@ -169,15 +203,14 @@ const (
 
 // hostile has markup wherever outside text can be, and a fork, a challenge and an undecided height to show it in.
 func hostile() *handmade {
-	h := newHandmade(hostileChain, 4, []string{hostileName, "javascript:hacked=1", "\u202e" + hostileName, "{{.}}</style>" + hostileName})
+	h := newHandmade(hostileChain, 3, []string{hostileName, "javascript:hacked=1", "\u202e" + hostileName, "{{.}}</style>" + hostileName})
 	h.Origin = hostileName
 	h.Gaps = []collector.Gap{{From: 1, To: 1, Reason: hostileName}}
 	h.Skipped = []collector.Skipped{{Path: hostileName, Reason: hostileName}}
 	h.vote(chain.Precommit, 1, 0, "first", 0, 1, 2)
 	h.vote(chain.Precommit, 2, 0, "left", 0, 1, 2)
 	h.vote(chain.Precommit, 2, 0, "right", 0, 1, 3)
-	h.vote(chain.Precommit, 3, 0, "locked", 0, 1, 2)
-	h.vote(chain.Precommit, 3, 1, "forgotten", 0, 1, 3)
-	h.vote(chain.Prevote, 4, 0, "last", 0)
+	h.vote(chain.Precommit, 2, 1, "third", 0, 1, 2)
+	h.vote(chain.Prevote, 3, 0, "last", 0)
 	return h
 }

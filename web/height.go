@@ -25,11 +25,29 @@ func heightOf(f *frame, height int64, round int32) (page, error) {
 	return heightPage{f.named("height", fmt.Sprint("Height ", height)), h, paletteOf(h.Values), round}, err
 }
 
-// Dense reports whether the grid needs its small cells.
-func (p heightPage) Dense() bool { return len(p.Height.Rounds) > 8 || len(p.Height.Rows) > 40 }
+// A grid with more rounds or rows than these needs its small cells.
+const denseRounds, denseRows = 5, 30
 
-// Rows puts the validators with findings first, where they cannot be missed among 180.
-func (p heightPage) Rows() []view.Row {
+// Dense reports whether it does.
+func (p heightPage) Dense() bool {
+	return len(p.Height.Rounds) > denseRounds || len(p.Height.Rows) > denseRows
+}
+
+// Panels cuts the rows of a tall and narrow grid into tables that stand side by side.
+func (p heightPage) Panels() [][]view.Row {
+	rows, panels := p.rows(), 1
+	switch rounds := len(p.Height.Rounds); {
+	case len(rows) <= denseRows:
+	case rounds <= 2:
+		panels = 3
+	case rounds <= 4:
+		panels = 2
+	}
+	return slices.Collect(slices.Chunk(rows, max(1, (len(rows)+panels-1)/panels)))
+}
+
+// rows puts the validators with findings first, where they cannot be missed among 180.
+func (p heightPage) rows() []view.Row {
 	rank := func(r view.Row) int {
 		if r.Verdict == "" {
 			return len(verdicts)

@@ -34,6 +34,8 @@ func TestLayout(t *testing.T) {
 		}
 		configs = append(configs, sim.Config{Scenario: "honest", Heights: 40},
 			sim.Config{Scenario: "amnesia", Validators: 180, Heights: 1}, sim.Config{Scenario: "halt", Validators: 180, Heights: 1})
+		chains["joint"] = func(t *testing.T) view.Backend { return judged(t, jointFork()) }
+		chains["split"] = func(t *testing.T) view.Backend { return judged(t, stateSplit()) }
 		chains["several"] = func(t *testing.T) view.Backend {
 			honest, _ := simulated(t, sim.Config{Scenario: "honest"})
 			halt, _ := simulated(t, sim.Config{Scenario: "halt"})

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -51,8 +52,13 @@ type findingTable struct {
 	Items []view.FindingSummary
 }
 
-// Table lists findings.
-func (f *frame) Table(findings []view.FindingSummary) findingTable { return findingTable{f, findings} }
+// Table lists findings: the latest first, and at one height the gravest and most powerful.
+func (f *frame) Table(findings []view.FindingSummary) findingTable {
+	return findingTable{f, slices.SortedStableFunc(slices.Values(findings), func(a, b view.FindingSummary) int {
+		gravity := slices.Index(verdicts, a.Verdict) - slices.Index(verdicts, b.Verdict)
+		return cmp.Or(cmp.Compare(b.Height, a.Height), gravity, cmp.Compare(b.Power, a.Power))
+	})}
+}
 
 type notesPage struct {
 	*frame

@@ -82,6 +82,13 @@ func (p *haltPage) Meter(step liveness.Step) bar {
 	return b
 }
 
+// Holding draws one group's power.
+func (p *haltPage) Holding(power int64) bar {
+	b := bar{total: p.TotalPower}
+	b.add("fill-block "+toneOf(""), power)
+	return b
+}
+
 // haltStep is a step of a round, for the template that draws either.
 type haltStep struct {
 	*haltPage
@@ -134,6 +141,9 @@ type participationPage struct {
 	*frame
 	view.Participation
 }
+
+// Signed counts the commits that hold a validator's precommit for their block.
+func (participationPage) Signed(a liveness.Attendance) int64 { return a.Heights - a.Absent - a.Nil }
 
 // participationSpan bounds the work of a page that anyone may ask for, again and again.
 const participationSpan = 2000

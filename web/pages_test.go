@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector/files"
 	"github.com/inquest-bft/inquest/consensus/sim"
+	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/testkit"
 	"github.com/inquest-bft/inquest/internal/view"
 	"github.com/inquest-bft/inquest/web"
@@ -97,6 +99,8 @@ func TestLinksLeadToPages(t *testing.T) {
 		t.Run(s.Name, func(t *testing.T) { crawl(t, scenario(t, s.Name)) })
 	}
 	t.Run("hostile", func(t *testing.T) { crawl(t, judged(t, hostile())) })
+	t.Run("joint", func(t *testing.T) { crawl(t, judged(t, jointFork())) })
+	t.Run("split", func(t *testing.T) { crawl(t, judged(t, stateSplit())) })
 	t.Run("watched", func(t *testing.T) { crawl(t, watched(t, sim.Config{Scenario: "amnesia"})) })
 	t.Run("no chain", func(t *testing.T) { crawl(t, view.Finished(nil, nil)) })
 	t.Run("no set", func(t *testing.T) {
@@ -144,6 +148,79 @@ func TestHaltNamesTheSilent(t *testing.T) {
 	dir := testkit.Shared(t, "cases", "halt")
 	backend, truth := judged(t, files.Source{Paths: []string{filepath.Join(dir, "data")}}), testkit.ReadTruth(t, dir)
 	namesExactly(t, chipsUnder(t, get(backend, "/chains/"+truth.ChainID+"/halt").Body.String(), "<h2>Silent"), truth.Silent)
+}
+
+func reads(t *testing.T, backend view.Backend, path string, phrases ...string) {
+	t.Helper()
+	page := prose(get(backend, path).Body.String())
+	for _, phrase := range phrases {
+		if !strings.Contains(page, phrase) {
+			t.Errorf("%s lacks %q: %s", path, phrase, page)
+		}
+	}
+}
+
+func TestStateSplitShowsItsGroups(t *testing.T) {
+	reads(t, judged(t, stateSplit()), "/chains/split-1/halt", "Groups reject each other's blocks", "The groups", "accuses nobody",
+		"known only from a node's display", "Where the nodes say that they stand", "priv_validator_state.json")
+}
+
+func TestLunaticFindingMarksWhatTheParentAnnounced(t *testing.T) {
+	backend := scenario(t, "phantom")
+	c := backend.Chains()[0]
+	i := slices.IndexFunc(c.Result().Findings, func(f detect.Finding) bool { return f.Offence == detect.Lunatic })
+	finding := must(view.FindingOf(c, c.Result().Findings[i].ID))(t)
+	page, headers := get(backend, "/chains/"+c.Name()+"/findings/"+finding.ID).Body.String(), finding.Acts[0].Headers
+	for _, hash := range []chain.Hash{headers[0].Validators, headers[1].NextValidators} {
+		if !strings.Contains(page, `differs">`+hash.String()) {
+			t.Errorf("%s is not marked", hash)
+		}
+	}
+}
+
+func TestJointFindingBlamesNoMember(t *testing.T) {
+	backend := judged(t, jointFork())
+	for _, f := range backend.Chains()[0].Result().Findings {
+		if f.Verdict == detect.Joint {
+			reads(t, backend, "/chains/joint-1/findings/"+f.ID, "Honest validators may be among them", "Which members is not known")
+			reads(t, backend, "/chains/joint-1/findings", "A group of 5")
+			return
+		}
+	}
+	t.Fatal("no finding is joint")
+}
+
+// submitting is a backend whose evidence is on its way.
+type submitting struct {
+	view.Backend
+	view.Chain
+	submission view.Submission
+}
+
+func (s submitting) Chains() []view.Chain           { return []view.Chain{s} }
+func (s submitting) Submissions() []view.Submission { return []view.Submission{s.submission} }
+
+func TestFindingShowsItsSubmission(t *testing.T) {
+	backend := scenario(t, "double-sign")
+	c := backend.Chains()[0]
+	ids := []string{c.Result().Findings[0].ID}
+	path := "/chains/" + c.Name() + "/findings/" + ids[0]
+	reads(t, backend, path, "Not submitted from here", "inquest submit ", " apart ")
+	reads(t, submitting{backend, c, view.Submission{Findings: ids, State: view.SubmissionCommitted, CommittedAt: 9}}, path, "Submission committed in block 9.")
+	reads(t, submitting{backend, c, view.Submission{Findings: ids, State: view.SubmissionRefused, Detail: "too old"}}, path, "Submission refused. Too old.")
+}
+
+func TestTallGridHoldsEveryValidatorOnce(t *testing.T) {
+	for _, size := range []int{30, 31, 179} {
+		h := newHandmade("tall-1", 1, make([]string, size))
+		h.vote(chain.Prevote, 1, 0, "", 0)
+		page := get(judged(t, h), "/chains/tall-1/heights/1").Body.String()
+		for _, member := range h.members {
+			if n := strings.Count(page, `data-find=" `+member.Address.String()); n != 1 {
+				t.Errorf("among %d, %s has %d rows", size, member.Address, n)
+			}
+		}
+	}
 }
 
 func TestParticipationShowsCensorsOnlyWhereThereAreAny(t *testing.T) {
