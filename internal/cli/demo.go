@@ -1,7 +1,10 @@
 package cli
 
 import (
+	"context"
 	"fmt"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -38,7 +41,15 @@ Scenarios:
 				return err
 			}
 			show := demo.Show{Network: demo.NewNetwork(execution), Listener: door.Listener, URL: door.url, Hosts: door.hosts, Out: cmd.OutOrStdout()}
-			return show.Run(cmd.Context())
+			// Neither a closed terminal nor a closed pipe may end the process before it has removed its store.
+			signal.Ignore(syscall.SIGPIPE)
+			ctx := cmd.Context()
+			if !signal.Ignored(syscall.SIGHUP) {
+				var stop context.CancelFunc
+				ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
+				defer stop()
+			}
+			return show.Run(ctx)
 		},
 	}
 	flags := cmd.Flags()

@@ -79,7 +79,7 @@ func (s Show) narrate(ctx context.Context, engine *watch.Engine) error {
 	n := narrator{out: s.Out, url: s.URL}
 	ticker := time.NewTicker(tellEvery)
 	defer ticker.Stop()
-	for ended, settled := s.Network.Ended(), false; !settled || s.Network.halts() && !n.halted; {
+	for ended, settled := s.Network.Ended(), false; !settled || !n.following || s.Network.halts() && !n.halted; {
 		select {
 		case <-ctx.Done():
 			return nil

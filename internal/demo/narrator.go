@@ -20,14 +20,19 @@ type narrator struct {
 	// url is the dashboard's, with no slash at its end.
 	url string
 
-	height   int64
-	forks    int
-	halted   bool
-	verdicts map[string]detect.Verdict
+	// following is set once the watcher has placed its sources. Until then it would take the chain for a finished record.
+	following bool
+	height    int64
+	forks     int
+	halted    bool
+	verdicts  map[string]detect.Verdict
 }
 
 // tell prints what has changed since it was last called.
 func (n *narrator) tell(c view.Chain) {
+	if n.following = c.Sight() != nil; !n.following {
+		return
+	}
 	state, committed := view.StateOf(c)
 	base := n.chainURL(c)
 	if state == view.Safe && committed > n.height {
