@@ -69,10 +69,14 @@ func forkPart(f *frame, height int64) (*forkPage, error) {
 	return p, nil
 }
 
-// Several names the first few of a branch's sources.
+// Several names as many of a branch's sources as fit in a line, and at least one.
 func (*forkPage) Several(sources []string) string {
-	const shown = 3
-	if len(sources) > shown+1 {
+	const line = 48
+	shown := 1
+	for shown < len(sources) && len(text.List(sources[:shown+1])) <= line {
+		shown++
+	}
+	if shown < len(sources) {
 		sources = append(slices.Clip(sources[:shown]), fmt.Sprint(len(sources)-shown, " more"))
 	}
 	return text.Clean(text.List(sources))
