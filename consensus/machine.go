@@ -269,7 +269,9 @@ func (m *Machine) proposalComplete() bool {
 }
 
 // holds reports whether the round's block is the given one.
-func (m *Machine) holds(id chain.BlockID) bool { return !id.IsNil() && m.round.block.ID.Hash == id.Hash }
+func (m *Machine) holds(id chain.BlockID) bool {
+	return !id.IsNil() && m.round.block.ID.Hash == id.Hash
+}
 
 func (m *Machine) noteValid() { m.valid = held{m.round.block, m.at.Round} }
 

@@ -68,7 +68,9 @@ func anySubset(e *sim.Execution, height int64, r *rand.Rand) *exhibit {
 		func(v *chain.Vote) bool { return v.Type == chain.Prevote },
 		func(v *chain.Vote) bool { return v.Type == chain.Prevote && v.Round == round },
 		func(v *chain.Vote) bool { return v.Validator == signer },
-		func(v *chain.Vote) bool { return v.Type == chain.Prevote && slices.Contains(e.Truth.Faulty, v.Validator) },
+		func(v *chain.Vote) bool {
+			return v.Type == chain.Prevote && slices.Contains(e.Truth.Faulty, v.Validator)
+		},
 	}[r.IntN(5)]
 	x := &exhibit{name: "a subset", run: e}
 	listed, testifying := map[*chain.Vote]bool{}, []float64{0, 0.3, 1}[r.IntN(3)]

@@ -39,7 +39,9 @@ func excuses(rules consensus.Rules, lock, prevote *chain.Vote, p polka) bool {
 // sight says whether a validator counts towards a polka.
 type sight func(chain.Address, polka) bool
 
-func (o *oracle) seen(v chain.Address, p polka) bool { return o.cast(v, chain.Prevote, p.round, p.value) }
+func (o *oracle) seen(v chain.Address, p polka) bool {
+	return o.cast(v, chain.Prevote, p.round, p.value)
+}
 
 // conceivable also counts those with no prevote at hand in that round, and those who are proven to sign twice.
 func (o *oracle) conceivable(v chain.Address, p polka) bool {

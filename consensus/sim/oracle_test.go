@@ -29,7 +29,9 @@ type charge struct {
 	Validator chain.Address
 }
 
-func (c charge) String() string { return fmt.Sprintf("%s by %s at %d", c.Offence, c.Validator, c.Height) }
+func (c charge) String() string {
+	return fmt.Sprintf("%s by %s at %d", c.Offence, c.Validator, c.Height)
+}
 
 var gravity = map[detect.Verdict]int{detect.Cleared: 1, detect.Joint: 2, detect.Unjustified: 3, detect.Proven: 4}
 
