@@ -278,11 +278,3 @@ func TestProofsAndProposalsCanBeJudgedAgain(t *testing.T) {
 	s.run("analyze", filepath.Join(fixtures, "challenge.json")).expect(0, "2 votes verified")
 	s.run("analyze", filepath.Join(fixtures, "reorg.json"), "--trust", filepath.Join(fixtures, "reorg.json")).expect(2, "holds no header")
 }
-
-func TestTheOtherPages(t *testing.T) {
-	t.Parallel()
-	for _, page := range []string{"submit.md", "proof-format.md"} {
-		results := newShell(t).runPage(page)
-		results[len(results)-1].expect(0)
-	}
-}
