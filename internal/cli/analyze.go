@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"errors"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -55,7 +54,7 @@ job, which includes verifying no vote at all.`,
 }
 
 func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
-	proofs := outDir{path: flags.out, inputs: slices.Concat(sources, flags.trust)}
+	proofs := outDir{path: flags.out, inputs: flags.inputs(sources)}
 	if err := cmp.Or(proofs.check(), flags.record.check(proofs.inputs)); err != nil {
 		return err
 	}

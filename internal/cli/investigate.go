@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	cmttypes "github.com/cometbft/cometbft/types"
 	"github.com/spf13/cobra"
@@ -60,6 +61,11 @@ func (f *inquiryFlags) options() (pipeline.Options, error) {
 	return pipeline.Options{Options: detect.Options{Rules: rules}, ChainID: f.chainID, From: f.from, To: f.to, Labels: labels, Observe: f.observe}, err
 }
 
+// inputs returns everything that an investigation of sources reads, so that no output takes its place.
+func (f *inquiryFlags) inputs(sources []string) []string {
+	return slices.Concat(sources, f.trust, f.names)
+}
+
 // investigate collects from sources and judges what they hold. The caller closes the investigation.
 func investigate(cmd *cobra.Command, sources []string, flags *inquiryFlags) (*pipeline.Investigation, error) {
 	options, err := flags.options()
@@ -88,23 +94,15 @@ func investigate(cmd *cobra.Command, sources []string, flags *inquiryFlags) (*pi
 
 // collectTrusted adds the trusted files to the investigation, since their headers are needed, and trusts their blocks.
 func collectTrusted(cmd *cobra.Command, flags *inquiryFlags, investigation *pipeline.Investigation, bar *progress) error {
-	var vouched pipeline.Vouched
-	var paths []string
-	for _, given := range flags.trust {
-		anchor, isAnchor, err := pipeline.ParseAnchor(given)
-		switch {
-		case err != nil:
-			return fmt.Errorf("--trust: %w", err)
-		case isAnchor:
-			vouched.Add(collector.Batch{Decided: []collector.Decision{{Height: anchor.Height, Block: anchor.Block}}})
-		default:
-			paths = append(paths, given)
-		}
-	}
 	if len(flags.trust) == 0 {
 		return nil
 	}
-	err := collect(cmd, paths, flags, func(batch collector.Batch) error {
+	var vouched pipeline.Vouched
+	paths, err := vouched.AddAnchors(flags.trust)
+	if err != nil {
+		return fmt.Errorf("--trust: %w", err)
+	}
+	err = collect(cmd, paths, flags, func(batch collector.Batch) error {
 		vouched.Add(batch)
 		return investigation.Add(batch)
 	}, bar)

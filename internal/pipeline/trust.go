@@ -37,6 +37,21 @@ type Vouched struct {
 	chains  map[chain.Hash]string
 }
 
+// AddAnchors notes those of the words that are HEIGHT:HASH. It returns the rest, which name sources to Add.
+func (v *Vouched) AddAnchors(words []string) (sources []string, err error) {
+	for _, word := range words {
+		switch anchor, isAnchor, err := ParseAnchor(word); {
+		case err != nil:
+			return nil, err
+		case isAnchor:
+			v.Add(collector.Batch{Decided: []collector.Decision{{Height: anchor.Height, Block: anchor.Block}}})
+		default:
+			sources = append(sources, word)
+		}
+	}
+	return sources, nil
+}
+
 // Add notes a batch's blocks and leaves it as it is.
 func (v *Vouched) Add(batch collector.Batch) {
 	v.mu.Lock()
