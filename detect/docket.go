@@ -20,7 +20,7 @@ type charge struct {
 	validator chain.Address
 }
 
-// sheet keeps the first MaxActs acts of each verdict, and counts the rest.
+// sheet keeps the first maxActs acts of each verdict, and counts the rest.
 type sheet struct {
 	acts  [len(byGravity)][]Act
 	count int
@@ -47,7 +47,7 @@ func (d *docket) add(offence Offence, validator chain.Address, verdict Verdict, 
 		d.charges[charge{offence, validator}] = s
 	}
 	s.count++
-	if acts := &s.acts[gravity(verdict)]; len(*acts) < MaxActs {
+	if acts := &s.acts[gravity(verdict)]; len(*acts) < maxActs {
 		act := build()
 		act.Verdict = verdict
 		*acts = append(*acts, act)
@@ -83,7 +83,7 @@ func (d *docket) findings() []Finding {
 				return cmp.Or(cmp.Compare(gravity(a.Verdict), gravity(b.Verdict)), a.Votes[1].Compare(&b.Votes[1]))
 			})
 		}
-		acts = acts[:min(len(acts), MaxActs)]
+		acts = acts[:min(len(acts), maxActs)]
 		findings = append(findings, Finding{
 			ID: findingID(d.chainID, c.offence, d.height, c.validator.String()), Offence: c.offence, Verdict: s.verdict(),
 			Height: d.height, Validators: []chain.Address{c.validator}, Acts: acts, MoreActs: s.count - len(acts),

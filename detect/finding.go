@@ -86,8 +86,8 @@ var ruleTexts = map[Rule]string{
 // Text states the rule in a sentence.
 func (r Rule) Text() string { return ruleTexts[r] }
 
-// MaxActs is how many acts a finding about one validator cites.
-const MaxActs = 16
+// maxActs is how many acts a finding about one validator cites.
+const maxActs = 16
 
 // Finding is the verdict on one offence by one validator at one height, or on a group for a joint finding.
 type Finding struct {
@@ -107,7 +107,7 @@ type Finding struct {
 	Explanation string
 	// Acts are the instances, gravest first and then by round.
 	Acts []Act
-	// MoreActs counts the instances past MaxActs.
+	// MoreActs counts the instances that Acts has no room for.
 	MoreActs int
 }
 

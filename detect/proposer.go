@@ -14,17 +14,9 @@ const (
 	checkedAncestors = 8
 )
 
-// Proposer returns whose turn it was. The answer informs and proves nothing: it may rest on unsigned priorities, and
-// a node that skipped rounds can have computed another.
-func (j *Judge) Proposer(height int64, round int32) (chain.Address, bool) {
-	proposers := j.Proposers(j.View(height), round)
-	if round < 0 || int(round) >= len(proposers) || proposers[round] == (chain.Address{}) {
-		return chain.Address{}, false
-	}
-	return proposers[round], true
-}
-
-// Proposers is Proposer for rounds 0 to last of a view's height. It may be short, and is zero where the turn is unknown.
+// Proposers returns whose turn it was in rounds 0 to last of a view's height. It may be short, and is zero where the
+// turn is unknown. The answer informs and proves nothing: it may rest on unsigned priorities, and a node that skipped
+// rounds can have computed another.
 func (j *Judge) Proposers(view *View, last int32) []chain.Address {
 	rotation, known := j.rotationOf(view, true)
 	if !known || last < 0 {
@@ -111,7 +103,7 @@ func (q *inquiry) judgeProposers() {
 		if expected := stepped.Proposer(); expected == p.Proposer || expected == (chain.Address{}) {
 			continue
 		}
-		if examined[p.Proposer]++; examined[p.Proposer] > MaxActs {
+		if examined[p.Proposer]++; examined[p.Proposer] > maxActs {
 			continue
 		}
 		if act, proven := q.outOfTurn(p); proven {

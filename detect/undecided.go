@@ -8,10 +8,7 @@ import (
 	"github.com/inquest-bft/inquest/consensus"
 )
 
-// Undecided describes a height that has votes and no commit. It returns nil for any other height, and for one whose
-// validator set is not at hand.
-func (j *Judge) Undecided(height int64) *Undecided { return j.View(height).undecided() }
-
+// undecided returns nil unless the height has votes, a validator set and no commit.
 func (v *View) undecided() *Undecided {
 	if v.Tally == nil || len(v.Committed) > 0 || len(v.Tally.Steps()) == 0 {
 		return nil

@@ -11,10 +11,10 @@ import (
 	"unicode/utf8"
 
 	"github.com/inquest-bft/inquest/collector"
-	saved "github.com/inquest-bft/inquest/collector/archive"
 	"github.com/inquest-bft/inquest/collector/internal/wire"
 	"github.com/inquest-bft/inquest/collector/shapes"
 	"github.com/inquest-bft/inquest/collector/wal"
+	saved "github.com/inquest-bft/inquest/internal/archive"
 	"github.com/inquest-bft/inquest/internal/textfile"
 )
 

@@ -263,13 +263,13 @@ func (v *Investigation) addValidators(from parcel, batch collector.Batch) {
 		}
 	}
 	for _, label := range batch.Labels {
-		v.labels[label.Validator] = MergeLabels(v.labels[label.Validator], label)
+		v.labels[label.Validator] = mergeLabels(v.labels[label.Validator], label)
 	}
 }
 
-// MergeLabels joins what two sources call a validator. Where they differ the choice is arbitrary, but the same in any
+// mergeLabels joins what two sources call a validator. Where they differ the choice is arbitrary, but the same in any
 // order.
-func MergeLabels(a, b chain.Label) chain.Label {
+func mergeLabels(a, b chain.Label) chain.Label {
 	merged := chain.Label{Validator: cmp.Or(a.Validator, b.Validator), Name: max(a.Name, b.Name), Operator: max(a.Operator, b.Operator), Provider: a.Provider}
 	if b.Provider.Compare(a.Provider) > 0 {
 		merged.Provider = b.Provider

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/liveness"
 	"github.com/inquest-bft/inquest/internal/text"
 )
@@ -125,7 +126,7 @@ func (p *page) step(c Chain, title string, step liveness.Step) {
 		return
 	}
 	row := func(value string, power int64, voters, unsigned []chain.Address) {
-		names := convert(voters[:min(len(voters), shownVoters)], func(v chain.Address) string {
+		names := lists.Map(voters[:min(len(voters), shownVoters)], func(v chain.Address) string {
 			return c.shortName(v) + star(slices.Contains(unsigned, v))
 		})
 		if len(voters) > shownVoters {

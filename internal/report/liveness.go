@@ -6,6 +6,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/liveness"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 )
@@ -42,9 +43,9 @@ func (c *Chain) AddLiveness(of pipeline.Case, halt *liveness.Halt, participation
 	mentioned := slices.Concat(c.mentioned(), participation.Mentioned())
 	if halt != nil && halt.HeldUp() {
 		c.Halt = halt
-		mentioned = append(mentioned, convert(halt.Validators, func(p liveness.Progress) chain.Address { return p.Validator })...)
+		mentioned = append(mentioned, lists.Map(halt.Validators, func(p liveness.Progress) chain.Address { return p.Validator })...)
 	}
-	c.Names = NamesOf(of, mentioned)
+	c.Names = namesOf(of, mentioned)
 	for _, state := range of.RoundStates() {
 		if halt == nil && state.Height >= c.ToHeight {
 			c.Gaps = pipeline.SortNotes(append(slices.Clone(c.Gaps), detect.Note{

@@ -10,6 +10,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
@@ -94,7 +95,7 @@ func (p *page) fork(f Fork) {
 			p.line(4, faint, "in "+sourceList(b.Sources))
 		}
 	}
-	p.prose(2, "Can fool:  ", text.List(convert(f.Fools, func(v detect.Victim) string { return victimNames[v] }))+".")
+	p.prose(2, "Can fool:  ", text.List(lists.Map(f.Fools, func(v detect.Victim) string { return victimNames[v] }))+".")
 	if f.TotalPower > 0 {
 		p.prose(2, "Accounted: ", f.accounting())
 	}
@@ -213,7 +214,7 @@ func (p *page) aliases(n Name) {
 }
 
 func (c Chain) list(validators []chain.Address) string {
-	names := convert(validators[:min(len(validators), maxListed)], c.name)
+	names := lists.Map(validators[:min(len(validators), maxListed)], c.name)
 	if len(validators) > maxListed {
 		names = append(names, fmt.Sprintf("%d more", len(validators)-maxListed))
 	}

@@ -12,9 +12,10 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
-	"github.com/inquest-bft/inquest/collector/archive"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/archive"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/text"
 )
@@ -107,7 +108,7 @@ func archivedHeights(c pipeline.Case) []int64 {
 	}
 	for _, f := range result.Findings {
 		for _, act := range f.Acts {
-			heights = append(heights, mapped(act.Headers, (*chain.Header).Height)...)
+			heights = append(heights, lists.Map(act.Headers, (*chain.Header).Height)...)
 		}
 	}
 	slices.Sort(heights)
@@ -163,9 +164,9 @@ func (a *archivist) listings(height int64) (fresh []chain.Listing) {
 // strayKeys returns the keys of the signers that are in none of sets.
 func (a *archivist) strayKeys(h archive.Height, sets []*chain.ValidatorSet) (keys []chain.PublicKey) {
 	signers := slices.Concat(
-		mapped(h.Votes, func(v chain.Vote) chain.Address { return v.Validator }),
-		mapped(h.Proposals, func(p chain.Proposal) chain.Address { return p.Proposer }),
-		mapped(h.Testimony, func(t chain.Testimony) chain.Address { return t.Validator }),
+		lists.Map(h.Votes, func(v chain.Vote) chain.Address { return v.Validator }),
+		lists.Map(h.Proposals, func(p chain.Proposal) chain.Address { return p.Proposer }),
+		lists.Map(h.Testimony, func(t chain.Testimony) chain.Address { return t.Validator }),
 	)
 	for _, signer := range distinct(signers) {
 		if slices.ContainsFunc(sets, func(set *chain.ValidatorSet) bool { return set.Has(signer) }) {

@@ -10,6 +10,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/report"
 )
 
@@ -88,10 +89,10 @@ func FindingOf(c Chain, id string) (Finding, error) {
 	view := Finding{
 		FindingSummary: summarize(c, namerOf(c), f), Acts: report.NewCiter(c).Finding(f).Acts, MoreActs: f.MoreActs,
 		AtFork: forkAt(c.Result(), f.Height) != nil, OnChain: onChain(c, f),
-		Submissions: filtered(c.Submissions(), func(s Submission) bool { return slices.Contains(s.Findings, f.ID) }),
+		Submissions: lists.Filter(c.Submissions(), func(s Submission) bool { return slices.Contains(s.Findings, f.ID) }),
 	}
 	if asked, err := evidence.NewChallenge(c, f, view.FirstSeen); err == nil {
-		view.Challenge = &Challenge{Answer: asked.Answer, Questions: mapped(asked.Questions, func(q evidence.Question) string { return q.Text })}
+		view.Challenge = &Challenge{Answer: asked.Answer, Questions: lists.Map(asked.Questions, func(q evidence.Question) string { return q.Text })}
 	}
 	view.Downloads, view.NoEvidence = findingDownloads(c, f, peers)
 	return view, nil
@@ -116,7 +117,7 @@ func summarize(c Chain, names namer, f detect.Finding) FindingSummary {
 }
 
 func summarizeAll(c Chain, names namer, findings []detect.Finding) []FindingSummary {
-	return mapped(findings, func(f detect.Finding) FindingSummary { return summarize(c, names, f) })
+	return lists.Map(findings, func(f detect.Finding) FindingSummary { return summarize(c, names, f) })
 }
 
 // findingsAt returns a part of the result's list, which must not be changed.

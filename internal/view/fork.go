@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
-	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/report"
 )
@@ -16,7 +16,7 @@ const maxGrowth = 8
 
 // ForksOf lists the forks by height.
 func ForksOf(c Chain) []report.Fork {
-	return mapped(c.Result().Forks, report.NewCiter(c).Fork)
+	return lists.Map(c.Result().Forks, report.NewCiter(c).Fork)
 }
 
 // ForkOf returns the fork that starts at a height.
@@ -29,8 +29,8 @@ func ForkOf(c Chain, height int64) (Fork, error) {
 	names, findings, judge := namerOf(c), findingsAt(result, height), pipeline.JudgeNear(c, height)
 	return Fork{
 		Fork: report.NewCiter(c).Fork(*fork), Common: report.HeaderOf(detect.HeaderOf(c, height-1, fork.Parent)),
-		Growth:       mapped(fork.Branches, func(b detect.Branch) Growth { return growthOf(judge, height, b.Block) }),
-		OverOneThird: consensus.OverOneThird(fork.AccountedPower, fork.TotalPower),
+		Growth:       lists.Map(fork.Branches, func(b detect.Branch) Growth { return growthOf(judge, height, b.Block) }),
+		OverOneThird: fork.Accounted(),
 		Signers:      forkSigners(fork, names, verdictsOn(findings)), Findings: summarizeAll(c, names, findings),
 		Downloads: timelineDownloads(c, height),
 	}, nil

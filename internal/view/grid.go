@@ -9,6 +9,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/liveness"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/report"
@@ -93,7 +94,7 @@ func HeightOf(c Chain, height int64, fromRound int32) (Height, error) {
 	h.Rounds, h.Rows = g.rounds(numbers), g.rows(numbers)
 	var mentioned []chain.Hash
 	for _, round := range h.Rounds {
-		mentioned = append(mentioned, mapped(round.Proposals, func(p report.Proposal) chain.Hash { return p.Block })...)
+		mentioned = append(mentioned, lists.Map(round.Proposals, func(p report.Proposal) chain.Hash { return p.Block })...)
 	}
 	for _, row := range h.Rows {
 		for _, turn := range row.Rounds {
@@ -203,9 +204,9 @@ func (g *grid) rounds(numbers []int32) []Round {
 	}
 	turns := liveness.TurnsOf(g.judge, g.view, numbers[len(numbers)-1])
 	proposals, citer := g.proposalsByRound(), report.NewCiter(g.c)
-	return mapped(numbers, func(n int32) Round {
+	return lists.Map(numbers, func(n int32) Round {
 		return Round{
-			Round: n, Proposer: turns.Proposer(n), Proposals: mapped(proposals[n], citer.Proposal),
+			Round: n, Proposer: turns.Proposer(n), Proposals: lists.Map(proposals[n], citer.Proposal),
 			Prevotes: g.step(n, chain.Prevote), Precommits: g.step(n, chain.Precommit),
 		}
 	})
@@ -216,7 +217,7 @@ func (g *grid) step(round int32, kind chain.VoteType) Step {
 	if step == nil {
 		return Step{Groups: []Group{}}
 	}
-	return Step{Power: step.Power, Groups: mapped(largestGroups(step), func(group *jset.Group) Group {
+	return Step{Power: step.Power, Groups: lists.Map(largestGroups(step), func(group *jset.Group) Group {
 		return Group{Block: group.Block, Power: group.Power, Quorum: consensus.HasQuorum(group.Power, g.view.Set.TotalPower())}
 	})}
 }

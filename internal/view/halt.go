@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/liveness"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 )
@@ -34,7 +35,7 @@ func HaltOf(c Chain) (Halt, error) {
 	if halt == nil {
 		return Halt{}, fmt.Errorf("the validator set of the height at which the chain stands: %w; add /validators for it", ErrNotFound)
 	}
-	addresses := mapped(halt.Validators, func(p liveness.Progress) chain.Address { return p.Validator })
+	addresses := lists.Map(halt.Validators, func(p liveness.Progress) chain.Address { return p.Validator })
 	return Halt{Halt: *halt, Names: namerOf(c).identities(distinct(addresses)), Downloads: timelineDownloads(c, halt.Height)}, nil
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/report"
 	"github.com/inquest-bft/inquest/internal/text"
@@ -35,7 +36,7 @@ func summariesFrom(c Chain, from int64, limit int) (summaries []HeightSummary, n
 		heights, next = heights[:limit], heights[limit]
 	}
 	judge, names, result := pipeline.JudgeNear(c, from), namerOf(c), c.Result()
-	return mapped(heights, func(h int64) HeightSummary { return summaryOf(judge.View(h), names, result) }), next
+	return lists.Map(heights, func(h int64) HeightSummary { return summaryOf(judge.View(h), names, result) }), next
 }
 
 // heightsFrom returns up to limit heights that are held, from one downwards.
@@ -78,7 +79,7 @@ func summaryOf(view *detect.View, names namer, result detect.Result) HeightSumma
 	height := view.Messages.Height()
 	s := HeightSummary{
 		Height: height, Outcome: Unchecked, Findings: countVerdicts(findingsAt(result, height)),
-		Blocks: mapped(view.Committed, func(c detect.Committed) chain.Hash { return c.Block.Hash }),
+		Blocks: lists.Map(view.Committed, func(c detect.Committed) chain.Hash { return c.Block.Hash }),
 	}
 	if commit := firstCommit(view); commit != nil {
 		s.Outcome, s.Round, s.Power, s.TotalPower = Committed, commit.Round, commit.Power, commit.Tally.Set().TotalPower()
@@ -151,6 +152,6 @@ func VotesOf(c Chain, height int64, filter VoteFilter, p Paging) (Page[report.Vo
 		votes, page.Next = votes[:p.limit()], strconv.FormatInt(start+int64(p.limit()), 10)
 	}
 	citer := report.NewCiter(c)
-	page.Items = mapped(votes, func(v *chain.Vote) report.Vote { return citer.Vote(*v) })
+	page.Items = lists.Map(votes, func(v *chain.Vote) report.Vote { return citer.Vote(*v) })
 	return page, nil
 }

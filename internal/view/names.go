@@ -10,6 +10,7 @@ import (
 	"github.com/btcsuite/btcd/btcutil/bech32"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/spelling"
 )
 
@@ -82,7 +83,7 @@ func (n namer) identity(address chain.Address) Identity {
 }
 
 func (n namer) identities(addresses []chain.Address) []Identity {
-	return mapped(addresses, n.identity)
+	return lists.Map(addresses, n.identity)
 }
 
 // member takes the power from set, which may be nil.
@@ -96,26 +97,6 @@ func (n namer) member(address chain.Address, set *chain.ValidatorSet) Member {
 
 func byPower(a, b Member) int {
 	return cmp.Or(cmp.Compare(b.Power, a.Power), a.Address.Compare(b.Address))
-}
-
-// mapped never returns nil, so that a list is never null.
-func mapped[From, To any](list []From, convert func(From) To) []To {
-	out := make([]To, len(list))
-	for i, item := range list {
-		out[i] = convert(item)
-	}
-	return out
-}
-
-// filtered never returns nil, and leaves list alone.
-func filtered[T any](list []T, keep func(T) bool) []T {
-	out := []T{}
-	for _, item := range list {
-		if keep(item) {
-			out = append(out, item)
-		}
-	}
-	return out
 }
 
 func distinct(addresses []chain.Address) []chain.Address {

@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/report"
 )
 
@@ -63,7 +64,7 @@ func NoticesOf(c Chain, p Paging) (Page[detect.Note], error) { return backwards(
 // ForkPageOf lists the forks, latest first.
 func ForkPageOf(c Chain, p Paging) (Page[report.Fork], error) {
 	page, err := backwards(c.Result().Forks, p)
-	return Page[report.Fork]{Items: mapped(page.Items, report.NewCiter(c).Fork), Next: page.Next}, err
+	return Page[report.Fork]{Items: lists.Map(page.Items, report.NewCiter(c).Fork), Next: page.Next}, err
 }
 
 // SubmissionsOf lists the attempts to get evidence into a block, latest first.

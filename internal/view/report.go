@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/report"
 )
@@ -12,7 +13,7 @@ import (
 // and that a watcher dates each challenge from when it first made the finding.
 func ReportOf(b Backend) report.Report {
 	chains := b.Chains()
-	r := report.Build(mapped(chains, func(c Chain) pipeline.Case { return c }), b.Skipped())
+	r := report.Build(lists.Map(chains, func(c Chain) pipeline.Case { return c }), b.Skipped())
 	for i, c := range chains {
 		r.Chains[i].AddLiveness(c, describeHalt(c), ParticipationOf(c, 0, 0).Participation)
 		for j, f := range r.Chains[i].Findings {

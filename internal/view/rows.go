@@ -7,13 +7,14 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/jset"
 )
 
 func (g *grid) rows(numbers []int32) []Row {
 	var addresses []chain.Address
 	if g.view.Set != nil {
-		addresses = mapped(g.view.Set.Members(), func(v chain.Validator) chain.Address { return v.Address })
+		addresses = lists.Map(g.view.Set.Members(), func(v chain.Validator) chain.Address { return v.Address })
 	}
 	members := len(addresses)
 	for _, signer := range g.view.Messages.Signers() {
@@ -25,7 +26,7 @@ func (g *grid) rows(numbers []int32) []Row {
 	for i, address := range addresses {
 		rows[i] = Row{Member: g.names.member(address, g.view.Set), InSet: i < members, Verdict: verdicts[address]}
 		entries := g.entries(address)
-		rows[i].Rounds = mapped(numbers, func(n int32) Turn {
+		rows[i].Rounds = lists.Map(numbers, func(n int32) Turn {
 			return Turn{Prevote: g.cell(entries, n, chain.Prevote, i < members), Precommit: g.cell(entries, n, chain.Precommit, i < members)}
 		})
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/liveness"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 )
@@ -77,7 +78,7 @@ func (s search) validators() (hits []Hit) {
 	_, highest := s.c.Span()
 	for _, height := range []int64{liveness.LastCommit(s.c), highest} {
 		if set := pipeline.JudgeNear(s.c, height).View(height).Set; set != nil {
-			candidates = append(candidates, mapped(set.Members(), func(v chain.Validator) chain.Address { return v.Address })...)
+			candidates = append(candidates, lists.Map(set.Members(), func(v chain.Validator) chain.Address { return v.Address })...)
 		}
 	}
 	accused := map[chain.Address]bool{}

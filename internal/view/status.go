@@ -8,6 +8,7 @@ import (
 
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/liveness"
 	"github.com/inquest-bft/inquest/internal/text"
 )
@@ -21,7 +22,7 @@ const (
 
 // OverviewOf returns every chain's status.
 func OverviewOf(b Backend) Overview {
-	return Overview{Info: b.Info(), Chains: mapped(b.Chains(), StatusOf)}
+	return Overview{Info: b.Info(), Chains: lists.Map(b.Chains(), StatusOf)}
 }
 
 // StatusOf returns a chain's answer and its latest news.

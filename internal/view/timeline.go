@@ -9,6 +9,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/text"
 	"github.com/inquest-bft/inquest/internal/timeline"
 	"github.com/inquest-bft/inquest/jset"
@@ -17,7 +18,7 @@ import (
 // IncidentsOf returns the timeline of every height with a fork, a halt or a finding that has not been cleared.
 func IncidentsOf(c Chain) []timeline.Incident {
 	a := assess(c)
-	heights := mapped(a.result.Forks, func(f detect.Fork) int64 { return f.Height })
+	heights := lists.Map(a.result.Forks, func(f detect.Fork) int64 { return f.Height })
 	for _, f := range a.result.Findings {
 		if f.Verdict != detect.Cleared {
 			heights = append(heights, f.Height)
@@ -27,7 +28,7 @@ func IncidentsOf(c Chain) []timeline.Incident {
 		heights = append(heights, a.halt.Height)
 	}
 	slices.Sort(heights)
-	return mapped(slices.Compact(heights), a.timeline)
+	return lists.Map(slices.Compact(heights), a.timeline)
 }
 
 // chronicle is the making of one height's timeline.
@@ -124,7 +125,7 @@ var voteVerdicts = map[detect.Verdict]string{
 
 func (t *chronicle) addStep(round int32, kind chain.VoteType, cited []*chain.Vote) {
 	start, verb := len(t.entries), map[chain.VoteType]string{chain.Prevote: "prevoted", chain.Precommit: "precommitted"}[kind]
-	for _, v := range filtered(cited, func(v *chain.Vote) bool { return v.Type == kind }) {
+	for _, v := range lists.Filter(cited, func(v *chain.Vote) bool { return v.Type == kind }) {
 		e := timeline.Entry{
 			Kind: kind.String(), Time: v.Time, Round: &round, Block: v.Block.Hash.String(), Sources: t.origins[string(v.Signature)],
 			Text: fmt.Sprintf("%s %s.", titled(verb), valueName(v.Block.Hash)),
@@ -179,7 +180,7 @@ func (t *chronicle) addAftermath() {
 	for _, e := range t.c.ChainEvidence() {
 		if e.Height == height && e.CommittedAt > 0 {
 			t.entries = append(t.entries, timeline.Entry{Kind: "chain_evidence", Text: fmt.Sprintf("Block %d carries %s evidence that names %s.",
-				e.CommittedAt, e.Type, cmp.Or(text.List(mapped(e.Validators, chain.Address.String)), "nobody"))})
+				e.CommittedAt, e.Type, cmp.Or(text.List(lists.Map(e.Validators, chain.Address.String)), "nobody"))})
 		}
 	}
 }

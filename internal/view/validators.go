@@ -8,6 +8,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/liveness"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/report"
@@ -85,7 +86,7 @@ func appearanceOf(view *detect.View, address chain.Address) Appearance {
 		step = stepOf(view, commit.Round, chain.Precommit)
 		a.Proposed = commit.Header != nil && commit.Header.Proposer() == address
 	}
-	votes := filtered(view.Messages.Signer(address).Votes, func(v *chain.Vote) bool {
+	votes := lists.Filter(view.Messages.Signer(address).Votes, func(v *chain.Vote) bool {
 		return step != nil && v.Round == step.Round && v.Type == step.Type
 	})
 	a.Power, a.Presence = view.Set.Power(address), presenceOf(view, votes, step)
@@ -108,7 +109,7 @@ func JSetOf(c Chain, address chain.Address, height int64, fromRound int32) (JSet
 	}
 	citer, rounds, inRound := report.NewCiter(c), 0, 0
 	var mentioned []chain.Hash
-	for _, e := range filtered(entries, func(e jset.Entry) bool { return e.Vote.Round >= fromRound }) {
+	for _, e := range lists.Filter(entries, func(e jset.Entry) bool { return e.Vote.Round >= fromRound }) {
 		if len(j.Entries) == 0 || j.Entries[len(j.Entries)-1].Vote.Round != e.Vote.Round {
 			if rounds, inRound = rounds+1, 0; rounds > MaxRounds {
 				j.NextRound = e.Vote.Round
@@ -136,6 +137,6 @@ func JSetOf(c Chain, address chain.Address, height int64, fromRound int32) (JSet
 func polkaOf(group *jset.Group) *Polka {
 	return &Polka{
 		Polka:  report.Polka{Round: group.Round, Block: group.Block, Power: group.Power},
-		Voters: mapped(group.Votes, func(v *chain.Vote) chain.Address { return v.Validator }),
+		Voters: lists.Map(group.Votes, func(v *chain.Vote) chain.Address { return v.Validator }),
 	}
 }

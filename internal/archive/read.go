@@ -15,6 +15,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/textfile"
 )
 
@@ -112,8 +113,8 @@ func (r *reader) chain(l *chainLine) ([]collector.Batch, error) {
 	}
 	r.chainID = l.ChainID
 	b := r.batch("")
-	b.Labels = convert(l.Labels, func(l labelJSON) chain.Label { return chain.Label(l) })
-	b.Evidence = convert(l.Evidence, func(e evidenceJSON) collector.Evidence { return collector.Evidence(e) })
+	b.Labels = lists.MapOrNil(l.Labels, func(l labelJSON) chain.Label { return chain.Label(l) })
+	b.Evidence = lists.MapOrNil(l.Evidence, func(e evidenceJSON) collector.Evidence { return collector.Evidence(e) })
 	if g := l.Genesis; g != nil {
 		genesis := chain.Genesis{ChainID: l.ChainID, InitialHeight: max(g.InitialHeight, 1), Time: g.Time.UTC()}
 		if len(g.Validators) > 0 {
@@ -137,7 +138,7 @@ func (r *reader) chain(l *chainLine) ([]collector.Batch, error) {
 		b = r.batch(s.Source)
 		b.States = []collector.RoundState{{
 			Height: s.Height, Round: s.Round, Step: s.Step, Started: s.Started, Observed: s.Observed, Proposer: s.Proposer,
-			Locked: s.Locked, Votes: convert(s.Votes, func(v seenVoteJSON) collector.SeenVote { return collector.SeenVote(v) }),
+			Locked: s.Locked, Votes: lists.MapOrNil(s.Votes, func(v seenVoteJSON) collector.SeenVote { return collector.SeenVote(v) }),
 		}}
 		batches = append(batches, b)
 	}
@@ -146,8 +147,8 @@ func (r *reader) chain(l *chainLine) ([]collector.Batch, error) {
 
 // height returns the headers and sets first, and then a batch for each source.
 func (r *reader) height(l *heightLine) ([]collector.Batch, error) {
-	batches := convert(append([]string{""}, l.Sources...), r.batch)
-	batches[0].Keys, batches[0].Testimony = convert(l.Keys, keyJSON.key), l.Testimony
+	batches := lists.MapOrNil(append([]string{""}, l.Sources...), r.batch)
+	batches[0].Keys, batches[0].Testimony = lists.MapOrNil(l.Keys, keyJSON.key), l.Testimony
 	if err := errors.Join(r.addSets(&batches[0], l.Sets), addHeaders(&batches[0], l.Headers)); err != nil {
 		return nil, err
 	}
@@ -233,7 +234,7 @@ func (r *reader) addSets(b *collector.Batch, sets []setJSON) error {
 }
 
 func decodeSet(members []validatorJSON) []chain.Validator {
-	return convert(members, func(v validatorJSON) chain.Validator {
+	return lists.MapOrNil(members, func(v validatorJSON) chain.Validator {
 		member := chain.Validator{Address: v.Address, Key: v.key(), Power: v.Power}
 		if derived, supported := member.Key.Address(); supported {
 			member.Address = derived

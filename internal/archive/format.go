@@ -151,11 +151,3 @@ type gapJSON struct {
 	To     int64  `json:"to,omitempty"`
 	Reason string `json:"reason"`
 }
-
-func convert[From, To any](items []From, each func(From) To) []To {
-	var out []To
-	for _, item := range items {
-		out = append(out, each(item))
-	}
-	return out
-}

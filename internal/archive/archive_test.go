@@ -18,11 +18,11 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
-	"github.com/inquest-bft/inquest/collector/archive"
 	"github.com/inquest-bft/inquest/collector/files"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/consensus/sim"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/archive"
 	"github.com/inquest-bft/inquest/internal/casetest"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/report"

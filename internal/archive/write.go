@@ -7,6 +7,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // Chain is what an archive holds of a chain apart from its heights.
@@ -53,8 +54,8 @@ func (w *Writer) Close() error { return w.out.Encode(line{End: true}) }
 // Chain starts a chain.
 func (w *Writer) Chain(c Chain) error {
 	l := chainLine{
-		ChainID: c.ChainID, Labels: convert(c.Labels, func(l chain.Label) labelJSON { return labelJSON(l) }),
-		Evidence: convert(c.Evidence, func(e collector.Evidence) evidenceJSON { return evidenceJSON(e) }),
+		ChainID: c.ChainID, Labels: lists.MapOrNil(c.Labels, func(l chain.Label) labelJSON { return labelJSON(l) }),
+		Evidence: lists.MapOrNil(c.Evidence, func(e collector.Evidence) evidenceJSON { return evidenceJSON(e) }),
 	}
 	if g := c.Genesis; g != nil {
 		l.Genesis = &genesisJSON{InitialHeight: g.InitialHeight, Time: g.Time, Validators: encodeSet(g.Validators)}
@@ -67,7 +68,7 @@ func (w *Writer) Chain(c Chain) error {
 			l.States = append(l.States, stateJSON{
 				Source: b.Origin, Height: s.Height, Round: s.Round, Step: s.Step, Started: s.Started, Observed: s.Observed,
 				Proposer: s.Proposer, Locked: s.Locked,
-				Votes: convert(s.Votes, func(v collector.SeenVote) seenVoteJSON { return seenVoteJSON(v) }),
+				Votes: lists.MapOrNil(s.Votes, func(v collector.SeenVote) seenVoteJSON { return seenVoteJSON(v) }),
 			})
 		}
 	}
@@ -76,7 +77,7 @@ func (w *Writer) Chain(c Chain) error {
 
 // Height adds a height to the latest chain.
 func (w *Writer) Height(h Height) error {
-	l := heightLine{Height: h.Height, Keys: convert(h.Keys, encodeKey), Testimony: h.Testimony, Sets: w.sets(h.Listings)}
+	l := heightLine{Height: h.Height, Keys: lists.MapOrNil(h.Keys, encodeKey), Testimony: h.Testimony, Sets: w.sets(h.Listings)}
 	for _, v := range h.Votes {
 		signed := l.cite(signedJSON{Round: v.Round, Time: v.Time, Signature: v.Signature}, v.Block, h.Origins)
 		l.Votes = append(l.Votes, voteJSON{Type: v.Type, Validator: v.Validator, signedJSON: signed})
@@ -129,7 +130,7 @@ func encodeSet(set *chain.ValidatorSet) []validatorJSON {
 	if set == nil {
 		return nil
 	}
-	return convert(set.Members(), func(v chain.Validator) validatorJSON {
+	return lists.MapOrNil(set.Members(), func(v chain.Validator) validatorJSON {
 		return validatorJSON{Address: v.Address, Power: v.Power, keyJSON: encodeKey(v.Key)}
 	})
 }
