@@ -120,9 +120,7 @@ func TestPageSaysWhenItHasLostItsServer(t *testing.T) {
 	b.until(`document.title.startsWith("No connection")`)
 	down.Store(false)
 	b.until(`document.querySelector("#stale").hidden && document.title.startsWith("Safe")`)
-	if errors := b.takeErrors(); !strings.Contains(errors, "502") {
-		t.Errorf("the failed requests are not in the console, so its silence elsewhere means nothing: %q", errors)
-	}
+	b.expectError("502")
 }
 
 func TestUpload(t *testing.T) {
@@ -144,7 +142,7 @@ func TestUpload(t *testing.T) {
 
 	send("a guess", "genesis.json")
 	b.see("output .is-bad", "token")
-	b.takeErrors()
+	b.expectError("401")
 
 	send(token, "genesis.json", "node*/commit-*.json", "node*/validators-*.json")
 	b.see("output .is-ok", "votes verified")
@@ -230,14 +228,10 @@ func TestOutsideTextStaysText(t *testing.T) {
 
 			// The policy is the second line of defence: a script that did get into the page would not run.
 			ran := eval[bool](b, `document.body.append(Object.assign(document.createElement("script"), {text: "hacked = 1"})); "hacked" in window`)
-			for deadline := time.Now().Add(patience); !ran && !strings.Contains(b.takeErrors(), "Content Security Policy"); {
-				if time.Sleep(30 * time.Millisecond); time.Now().After(deadline) {
-					t.Fatal("the browser reported no violation")
-				}
-			}
 			if ran {
-				t.Error("an inline script ran")
+				t.Fatal("an inline script ran")
 			}
+			b.expectError("Content Security Policy")
 		})
 	}
 }

@@ -109,6 +109,16 @@ func (b *tab) takeErrors() string {
 	return errors
 }
 
+// expectError waits for the console to report something, and empties it.
+func (b *tab) expectError(text string) {
+	b.t.Helper()
+	for deadline := time.Now().Add(patience); !strings.Contains(b.takeErrors(), text); time.Sleep(30 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			b.t.Fatalf("the console never said %q", text)
+		}
+	}
+}
+
 func run[T any](b *tab, action chromedp.Action[T]) T {
 	b.t.Helper()
 	ctx, cancel := context.WithTimeout(b.ctx, patience)

@@ -160,6 +160,21 @@ func reads(t *testing.T, backend view.Backend, path string, phrases ...string) {
 	}
 }
 
+func TestOverviewMarksASourceThatLags(t *testing.T) {
+	sight := &view.Sight{Sources: []view.Source{{Name: "a", Connected: true, Height: 1, Lag: 5}, {Name: "b", Error: "refused"}}}
+	backend := scenario(t, "honest")
+	reads(t, sighted{backend, backend.Chains()[0], sight}, "/", "a Connected 1 5 behind", "b refused Down")
+}
+
+type sighted struct {
+	view.Backend
+	view.Chain
+	sight *view.Sight
+}
+
+func (s sighted) Chains() []view.Chain { return []view.Chain{s} }
+func (s sighted) Sight() *view.Sight   { return s.sight }
+
 func TestStateSplitShowsItsGroups(t *testing.T) {
 	reads(t, judged(t, stateSplit()), "/chains/split-1/halt", "Groups reject each other's blocks", "The groups", "accuses nobody",
 		"known only from a node's display", "Where the nodes say that they stand", "priv_validator_state.json")
