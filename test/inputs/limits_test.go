@@ -114,7 +114,7 @@ var largeLimits = []limit{
 	{"votes at a height", numbered("", 2_010_000, func(i int) string { return unsignedVote(1, i) }, ""), 2, "more than 2000000 different votes"},
 	{"fork of 10000 validators", text(func() string { s := newSigners(10_000); return s.lightBlock(5, 0) + s.lightBlock(5, 1) }), 1, "20000 votes verified"},
 	{"10000 rounds", rounds(10_000, 1), 0, "50004 votes verified"},
-	{"1000 blocks committed at a height", rounds(1000, 4), 1, "8004 votes verified"},
+	{"10000 blocks committed at a height", rounds(10_000, 4), 1, "more than 32 blocks are committed"},
 	{"log of 1 GiB", func(t testing.TB, w io.Writer) {
 		log := example(t, "node0/cs.wal").cat("")
 		repeat("", log, 1<<30/len(log), "")(t, w)
