@@ -27,7 +27,7 @@ const (
 	formatLine = "inquest store %d\n"
 
 	mostEmptyLogs = 4
-	memTableSize  = 16 << 20
+	memTableSize  = 8 << 20
 	// MaxPending is how many bytes of changes a writer may gather and still be sure that they go in one transaction,
 	// which Badger limits to 15% of a memtable.
 	MaxPending = memTableSize / 16
@@ -192,7 +192,7 @@ func (s *Store) Tidy() error {
 // Close closes the store. Closing writes a table, so with no room for one it leaves that to the next Open, and the store
 // stays locked until the process ends.
 func (s *Store) Close() error {
-	if free, err := s.free(); err == nil && free < 3*memTableSize {
+	if free, err := s.free(); err == nil && free < 6*memTableSize {
 		return nil
 	}
 	return s.db.Close()

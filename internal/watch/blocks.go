@@ -13,6 +13,8 @@ import (
 const (
 	// freeListings is how many ways of listing vouched sets a height keeps for free. Priorities are unsigned.
 	freeListings = 2
+	// freeKeys is several times what a real chain ever has. One faulty validator can vouch for any set, and keys stay.
+	freeKeys = 5000
 	// maxListed is how many validators may wait in lists that have made no set yet.
 	maxListed = 2 * chain.MaxValidators
 	// maxFreeHeader is several times the size of a real header. Its fields can be of any length.
@@ -153,6 +155,8 @@ func (in *intake) addListing(l chain.Listing) {
 	cost, s := 0, in.heldSet(hash)
 	if !s.held() && !s.use.Vouched {
 		cost += recordCost + 16*len(members) + in.keysCost(members)
+	} else if !s.held() && len(in.keys.List()) > freeKeys {
+		cost += in.keysCost(members)
 	}
 	nearHeader := len(h.blocks.Headers) > 0 || len(in.height(l.Height-1).blocks.Headers) > 0
 	if l.Height > 0 && !listed && (!s.use.Vouched || !nearHeader || len(h.blocks.Listings) >= freeListings) {

@@ -83,6 +83,31 @@ func TestALiarCannotFillTheDisk(t *testing.T) {
 	}
 }
 
+func TestOneValidatorCannotVouchForKeysWithoutEnd(t *testing.T) {
+	t.Parallel()
+	b, c := open(t, Options{}), newChain("a", 4)
+	b.grow(c, "node", 3)
+	for n := range 16 {
+		members := make([]chain.Validator, 5000)
+		for i := range members {
+			members[i] = chain.Validator{Key: chain.PublicKey{Type: chain.Ed25519, Bytes: fmt.Sprintf("%16d%16d", n, i)}, Power: 1}
+		}
+		set, err := chain.NewValidatorSet(members)
+		check(t, err)
+		raw, hash := c.last.Proto(), set.Hash()
+		raw.Height, raw.ValidatorsHash = int64(10+n), hash[:]
+		header, err := chain.NewHeader(raw)
+		check(t, err)
+		batch := c.batch("liar", c.vote(0, chain.Precommit, raw.Height, 0, blockID(header.Hash())))
+		batch.Headers = []*chain.Header{header}
+		batch.Lists = []collector.ValidatorList{{Height: raw.Height, Total: len(members), Validators: set.Members()}}
+		check(t, b.Sink(RPC)(batch))
+	}
+	if keys := len(b.runs[0].keys.List()); keys > 2*freeKeys+credit/keyCost || keys < freeKeys {
+		t.Errorf("%d keys are kept", keys)
+	}
+}
+
 func TestALiarCannotOpenChainsWithoutEnd(t *testing.T) {
 	t.Parallel()
 	b := open(t, Options{})
