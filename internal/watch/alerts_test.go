@@ -13,6 +13,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
+	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/alert"
 )
 
@@ -51,7 +52,10 @@ func (a *alerting) launch() {
 	a.alerter.shortest = 0
 	engine := a.Engine
 	a.stop = start(a.t, a.alerter.Run, func(ctx context.Context) error { return engine.Run(ctx, a.node.feed("node")) })
-	waitFor(a.t, "a look at the node", func() bool { return a.chain("test-1").Sight() != nil })
+	waitFor(a.t, "a look at the node", func() bool {
+		sight := a.chain("test-1").Sight()
+		return sight != nil && len(sight.Sources) > 0
+	})
 }
 
 func (a *alerting) relaunch() {
@@ -127,8 +131,13 @@ func TestARepeatedOffenceIsOneAlertUntilItIsPunished(t *testing.T) {
 func TestAHaltAndLossOfSightResolve(t *testing.T) {
 	c := newChain("a", 4)
 	a := newAlerting(t, c)
+	if a.give(c.batch("node", c.vote(0, chain.Prevote, 11, 0, chain.BlockID{}))); hasNote(a.result().Gaps, detect.NoCommit) {
+		t.Error("the height under way is a gap")
+	}
 	a.pass(2 * time.Minute)
-	a.expect(1, "halt")
+	if a.expect(1, "halt"); !hasNote(a.result().Gaps, detect.NoCommit) {
+		t.Error("the height of a halt is no gap")
+	}
 	a.relaunch()
 	a.grow(c, "node", 1)
 	a.expect(2)

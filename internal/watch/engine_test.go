@@ -119,6 +119,8 @@ func TestEveryHeightIsHeldOrAGap(t *testing.T) {
 		batch := c.next("node")
 		if batch.Resume.Owed = []collector.Span{{From: 10, To: 12}}; (height < 10 || height > 12) && height != 20 {
 			b.give(batch)
+		} else if height == 11 {
+			b.give(c.batch("node", batch.Votes...)) // Its votes were heard, and its block was not fetched.
 		}
 	}
 	b.restart()

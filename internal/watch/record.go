@@ -209,8 +209,15 @@ func (r *run) Result() detect.Result { return locked(r.engine, r.result) }
 // Name implements view.Chain.
 func (r *run) Name() string { return locked(r.engine, r.name) }
 
-// Sight implements view.Chain.
-func (r *run) Sight() *view.Sight { return locked(r.engine, func() *view.Sight { return r.sight }) }
+// Sight implements view.Chain. Until the sources have been read, a chain must not pass for a finished record.
+func (r *run) Sight() *view.Sight {
+	return locked(r.engine, func() *view.Sight {
+		if !r.looked && r.engine.lookout.following {
+			return &view.Sight{Sources: []view.Source{}}
+		}
+		return r.sight
+	})
+}
 
 // FirstSeen implements view.Chain.
 func (r *run) FirstSeen(findingID string) time.Time {

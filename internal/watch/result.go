@@ -74,7 +74,7 @@ func (r *run) result() detect.Result {
 	}
 	for _, n := range v.notes {
 		if n.isGap {
-			result.Gaps = append(result.Gaps, spread(n.Note, n.heights)...)
+			result.Gaps = append(result.Gaps, spread(n.Note, r.exceptUnderWay(n))...)
 		} else {
 			result.Notices = append(result.Notices, spread(n.Note, n.heights)...)
 		}
@@ -84,10 +84,23 @@ func (r *run) result() detect.Result {
 	return result
 }
 
+// exceptUnderWay returns a gap's heights, less the one that a moving chain is still deciding.
+func (r *run) exceptUnderWay(gap *indexedNote) spans {
+	if gap.Kind != detect.NoCommit || !r.moving() {
+		return gap.heights
+	}
+	heights := slices.Clone(gap.heights)
+	heights.set(plus(r.state.Tip.Height, 1), false)
+	return heights
+}
+
+func (r *run) moving() bool { return r.sight != nil && !r.sight.Halted && !r.sight.Lost }
+
 // unheld lists every height that is not held, from the lowest that was asked for to the tip. It is worked out from what
 // is held, so no crash can leave a height out.
 func (r *run) unheld() []detect.Note {
 	first, _ := r.held.bounds()
+	last := r.state.Tip.Height
 	var owed spans
 	for _, link := range r.links() {
 		if link.Resume == nil {
@@ -96,6 +109,7 @@ func (r *run) unheld() []detect.Note {
 		if lowest := link.Resume.Lowest; lowest > 0 {
 			first = min(cmp.Or(first, lowest), lowest)
 		}
+		last = max(last, min(link.Resume.Tip.Height, r.horizon()))
 		for _, span := range link.Resume.Owed {
 			owed.add(span.From, span.To)
 		}
@@ -104,7 +118,8 @@ func (r *run) unheld() []detect.Note {
 	if gone.From > 0 {
 		first = min(cmp.Or(first, gone.From), gone.From)
 	}
-	unseen := r.held.missing(max(first, 1), r.state.Tip.Height)
+	unseen := r.held.missing(max(first, 1), last)
+	unseen.addAll(r.open.within(owed)) // Some of their votes were heard, and their blocks are still to come.
 	part := func(within spans) (taken spans) {
 		taken = unseen.within(within)
 		for _, span := range within {

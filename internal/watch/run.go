@@ -47,6 +47,8 @@ type run struct {
 	submissions map[string]store.Submission
 	// sight is nil unless a source that is followed is on this run.
 	sight *view.Sight
+	// looked is set once sight has been worked out.
+	looked bool
 	// connected says whether one of them answers, as it has or has not since connectedSince.
 	connected      bool
 	connectedSince time.Time

@@ -77,7 +77,12 @@ func later(a, b time.Time) time.Time {
 // see decides whether the run is halted or out of sight. A halt ends only with a block, and loss of sight only when a
 // source answers, so that neither a restart nor a flapping node raises an alert twice.
 func (r *run) see(sources []view.Source) {
-	e, old := r.engine, r.sight
+	e, old, moved := r.engine, r.sight, r.moving()
+	defer func() {
+		if r.looked = true; r.moving() != moved {
+			r.verdicts.snapshot = nil
+		}
+	}()
 	if len(sources) == 0 {
 		if r.sight = nil; old != nil {
 			e.events.send(view.Event{Kind: view.StatusEvent, Chain: r.name()})
