@@ -81,7 +81,9 @@ func testSubsets(t *testing.T, dir string, subsets int) {
 		options.Rules = []consensus.Rules{consensus.Auto, consensus.Classic}[i%2]
 		// Trust in any one honest node's header must not convict the honest followers of another branch.
 		var trusted []string
-		commits := slices.DeleteFunc(slices.Clone(paths), func(p string) bool { return !strings.HasPrefix(filepath.Base(p), "commit-") || strings.Contains(p, "witness") })
+		commits := slices.DeleteFunc(slices.Clone(paths), func(p string) bool {
+			return !strings.HasPrefix(filepath.Base(p), "commit-") || strings.Contains(p, "witness")
+		})
 		if i%3 == 0 && len(commits) > 0 {
 			trusted = []string{commits[rng.IntN(len(commits))]}
 		}
@@ -136,7 +138,9 @@ func TestNamesAndOrderDoNotMatter(t *testing.T) {
 	eachCase(t, func(t *testing.T, dir string) { testShuffled(t, filepath.Join(dir, "data")) })
 }
 
-func TestExampleInAnyOrder(t *testing.T) { testShuffled(t, testkit.Root(t, "examples", "amnesia-fork")) }
+func TestExampleInAnyOrder(t *testing.T) {
+	testShuffled(t, testkit.Root(t, "examples", "amnesia-fork"))
+}
 
 // Two chains in one heap: WALs and events name neither, and each must find its own.
 func TestSeveralChains(t *testing.T) {
