@@ -12,19 +12,6 @@ import (
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
-// The kinds of notice and gap that collecting and verifying give.
-const (
-	SourceGap         detect.NoteKind = "source"
-	NotSeen           detect.NoteKind = "not_seen"
-	RejectedVotes     detect.NoteKind = "rejected_votes"
-	RejectedTestimony detect.NoteKind = "rejected_testimony"
-	UnknownProposer   detect.NoteKind = "unknown_proposer"
-	KeyMissing        detect.NoteKind = "key_missing"
-	KeyUnsupported    detect.NoteKind = "key_unsupported"
-	ChainIDMissing    detect.NoteKind = "chain_id_missing"
-	NothingVerifies   detect.NoteKind = "nothing_verifies"
-)
-
 // maxSourcesNamed bounds the notices about single sources. A wrong chain ID would give one for every file.
 const maxSourcesNamed = 50
 

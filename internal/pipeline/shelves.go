@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"slices"
@@ -102,7 +103,7 @@ func (v *Investigation) assembleSets(heights []int64) {
 				stray = append(stray, lists...)
 			}
 			for _, problem := range problems {
-				v.dossierOr(d).addGap(origins[d], collector.Gap{From: height, To: height, Reason: problem})
+				cmp.Or(d, v.unnamed).addGap(origins[d], collector.Gap{From: height, To: height, Reason: problem})
 			}
 		}
 	}
@@ -114,13 +115,6 @@ func (v *Investigation) assembleSets(heights []int64) {
 		}
 	}
 	v.listed = slices.Compact(v.listed)
-}
-
-func (v *Investigation) dossierOr(d *dossier) *dossier {
-	if d == nil {
-		return v.unnamed
-	}
-	return d
 }
 
 func (v *Investigation) keep(listing chain.Listing, d *dossier) {

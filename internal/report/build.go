@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
@@ -96,4 +97,14 @@ func namesOf(c pipeline.Case, validators []chain.Address) []Name {
 		names = append(names, name)
 	}
 	return names
+}
+
+// DateChallenges says how long each unjustified or joint finding has been open. issued is zero for one that nobody has
+// been asked about.
+func (c *Chain) DateChallenges(issued func(findingID string) time.Time) {
+	for i, f := range c.Findings {
+		if at := issued(f.ID); !at.IsZero() && (f.Verdict == detect.Unjustified || f.Verdict == detect.Joint) {
+			c.Findings[i].Challenge = &Challenge{Issued: at.UTC().Truncate(time.Second), OpenSeconds: max(0, int64(time.Since(at).Seconds()))}
+		}
+	}
 }

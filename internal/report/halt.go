@@ -174,7 +174,7 @@ func (p *page) nodes(nodes []liveness.Node) {
 	p.blank()
 	p.line(2, strong, "Where the nodes say that they are (unsigned)")
 	upTo(p, maxListed, 4, nodes, func(n liveness.Node) {
-		words := fmt.Sprintf("%s: height %d, round %d, step %s", n.Source, n.Height, n.Round, spoken(n.Step))
+		words := fmt.Sprintf("%s: height %d, round %d, step %s", n.Source, n.Height, n.Round, text.Spoken(n.Step))
 		if !n.Locked.IsZero() {
 			words += "; locked on block " + n.Locked.Short()
 		}

@@ -89,7 +89,7 @@ func (p *page) incident(c Chain, i incident) {
 	for _, party := range i.parties {
 		power += party.findings[0].Power
 	}
-	offences := text.List(lists.Map(i.offences(), func(o detect.Offence) string { return spoken(string(o)) }))
+	offences := text.List(lists.Map(i.offences(), text.Spoken[detect.Offence]))
 	title := fmt.Sprintf("%s at height %d: %s; %s", strings.ToUpper(string(i.verdict)), i.height, offences, text.Count(len(i.parties), "validator"))
 	if total := i.parties[0].findings[0].TotalPower; total > 0 {
 		title += fmt.Sprintf(" with %s of the power", text.Share(power, total))

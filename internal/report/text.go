@@ -53,7 +53,7 @@ func (p *page) chain(c Chain) {
 		p.heading(strong, "Evidence already in blocks")
 		upTo(p, maxListed, 2, c.ChainEvidence, func(e ChainEvidence) {
 			p.prose(2, "- ", fmt.Sprintf("block %d carries %s evidence about height %d, naming %s", e.CommittedAt,
-				spoken(string(e.Type)), e.Height, cmp.Or(c.list(e.Validators), "nobody")))
+				text.Spoken(e.Type), e.Height, cmp.Or(c.list(e.Validators), "nobody")))
 		})
 	}
 	p.notes(c, "Notices (these accuse nobody)", c.Notices)
@@ -220,5 +220,3 @@ func (c Chain) list(validators []chain.Address) string {
 	}
 	return text.List(names)
 }
-
-func spoken(identifier string) string { return strings.ReplaceAll(identifier, "_", " ") }

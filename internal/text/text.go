@@ -57,3 +57,14 @@ func Heights(from, to int64) string {
 	}
 	return fmt.Sprintf("heights %d to %d", from, to)
 }
+
+// Spoken turns a name for programs, such as duplicate_vote, into words.
+func Spoken[S ~string](name S) string { return strings.ReplaceAll(string(name), "_", " ") }
+
+// Clip cuts s to a number of bytes, never within a character, and marks the cut.
+func Clip(s string, limit int) string {
+	if len(s) <= limit {
+		return s
+	}
+	return strings.ToValidUTF8(s[:limit], "") + "…"
+}

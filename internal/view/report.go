@@ -1,9 +1,6 @@
 package view
 
 import (
-	"time"
-
-	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/report"
@@ -16,12 +13,7 @@ func ReportOf(b Backend) report.Report {
 	r := report.Build(lists.Map(chains, func(c Chain) pipeline.Case { return c }), b.Skipped())
 	for i, c := range chains {
 		r.Chains[i].AddLiveness(c, describeHalt(c), ParticipationOf(c, 0, 0).Participation)
-		for j, f := range r.Chains[i].Findings {
-			if issued := c.FirstSeen(f.ID); !issued.IsZero() && (f.Verdict == detect.Unjustified || f.Verdict == detect.Joint) {
-				open := max(0, int64(time.Since(issued).Seconds()))
-				r.Chains[i].Findings[j].Challenge = &report.Challenge{Issued: issued.UTC().Truncate(time.Second), OpenSeconds: open}
-			}
-		}
+		r.Chains[i].DateChallenges(c.FirstSeen)
 	}
 	return r
 }

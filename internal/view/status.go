@@ -199,6 +199,6 @@ func findingTitle(f *detect.Finding) string {
 
 // titled turns "duplicate_vote" into "Duplicate vote".
 func titled[S ~string](name S) string {
-	words := strings.ReplaceAll(string(name), "_", " ")
+	words := text.Spoken(name)
 	return strings.ToUpper(words[:1]) + words[1:]
 }
