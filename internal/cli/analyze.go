@@ -79,7 +79,7 @@ func analyze(cmd *cobra.Command, sources []string, flags *analyzeFlags) error {
 	if out := cmd.OutOrStdout(); flags.json {
 		err = printJSON(out, r)
 	} else {
-		err = report.WriteText(out, r, report.Style{Colour: wantsColour(out)})
+		err = report.WriteText(out, r, report.Style{Colour: wantsColour(out), Out: flags.out})
 	}
 	if err != nil {
 		return err

@@ -97,7 +97,7 @@ func (p *page) incident(c Chain, i incident) {
 	p.heading(verdictTones[i.verdict], title)
 	p.prose(2, "", verdictMeanings[i.verdict])
 	upTo(p, 10*maxListed, 2, i.parties, func(party party) { p.party(c, party) })
-	if next := i.next(c); next != "" {
+	if next := i.next(c, p.style); next != "" {
 		p.blank()
 		p.prose(2, "Next: ", next)
 	}
@@ -152,13 +152,18 @@ func (p *page) jointIncident(c Chain, f Finding) {
 	upTo(p, 10*maxListed, 4, f.Validators, func(v chain.Address) { p.line(4, plain, c.name(v)) })
 	p.openChallenge(2, f.Challenge)
 	p.blank()
-	p.prose(2, "Next: ", askForLogs+" This may never resolve, since each member can cite the others.")
+	p.prose(2, "Next: ", p.style.askForLogs()+" This may never resolve, since each member can cite the others.")
 }
 
-const askForLogs = "run this again with --out DIR to write a challenge for each, and add their answers (a WAL, or the file " +
-	"that 'inquest testify' writes) to the sources."
+func (s Style) askForLogs() string {
+	ask := "run this again with --out DIR to write a challenge for each"
+	if s.Out != "" {
+		ask = "send each its challenge from " + s.Out
+	}
+	return ask + ", and add their answers (a WAL, or the file that 'inquest testify' writes) to the sources."
+}
 
-func (i incident) next(c Chain) string {
+func (i incident) next(c Chain, style Style) string {
 	offences := i.offences()
 	chainTakes := slices.Contains(offences, detect.DuplicateVote) || slices.Contains(offences, detect.Lunatic)
 	onChain := !slices.ContainsFunc(i.parties, func(p party) bool {
@@ -172,11 +177,17 @@ func (i incident) next(c Chain) string {
 	case i.verdict == detect.Unjustified && slices.Contains(offences, detect.Lunatic):
 		return "ask each for the commits that lead to the block that it signed, and add them to the sources."
 	case i.verdict == detect.Unjustified:
-		return askForLogs
+		return style.askForLogs()
+	case onChain && style.Out != "":
+		return "nothing to submit, as a block already carries evidence of this. The proof files in " + style.Out + " are for the record."
 	case onChain:
 		return "nothing to submit, as a block already carries evidence of this. --out DIR writes proof files for the record."
+	case chainTakes && style.Out != "":
+		return "run 'inquest submit FILE --rpc URL' with the proofs in " + style.Out + " before the evidence expires."
 	case chainTakes:
 		return "run this again with --out DIR to write the proofs and evidence, then 'inquest submit FILE --rpc URL' before the evidence expires."
+	case style.Out != "":
+		return "anyone can check the proofs in " + style.Out + " with 'inquest verify'. Chains take no evidence of this offence."
 	}
 	return "run this again with --out DIR to write proofs that anyone can check with 'inquest verify'. Chains take no evidence of this offence."
 }

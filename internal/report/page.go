@@ -12,6 +12,8 @@ import (
 type Style struct {
 	// Colour is for terminals. The words say everything without it.
 	Colour bool
+	// Out is the folder that this run writes proofs and challenges to, or "".
+	Out string
 }
 
 type tone string
