@@ -13,6 +13,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
@@ -103,12 +104,12 @@ func (b *builder) attack(conflicting, target *Block) (*Evidence, error) {
 	inBoth := func(voters []chain.Address) []chain.Address {
 		return slices.DeleteFunc(conflicting.signers(), func(a chain.Address) bool { return !slices.Contains(voters, a) })
 	}
-	lists := [][]chain.Address{inBoth(target.signers())}
-	if older := inBoth(each(target.Votes, voter)); len(older) > len(lists[0]) && len(b.unproven(conflicting.height(), older)) == 0 {
-		lists = append(lists, older)
+	rosters := [][]chain.Address{inBoth(target.signers())}
+	if older := inBoth(lists.MapOrNil(target.Votes, voter)); len(older) > len(rosters[0]) && len(b.unproven(conflicting.height(), older)) == 0 {
+		rosters = append(rosters, older)
 	}
 	e := &Evidence{Caveat: caveat, conflicting: conflicting, target: target, common: target}
-	return e, b.finish(e, lists...)
+	return e, b.finish(e, rosters...)
 }
 
 // lunatic rests the evidence on the latest block of whose power more than a third signed. A node would name every
@@ -160,7 +161,7 @@ func (b *builder) ancestors(tip *Block, below int64) iter.Seq[*Block] {
 				wanted = last.Hash()
 			case height == last.Height()-1:
 				wanted = last.Parent()
-			case len(hashesOf(each(own, (*Block).header))) == 1:
+			case len(hashesOf(lists.MapOrNil(own, (*Block).header))) == 1:
 				wanted = own[0].hash()
 			}
 			if i := slices.IndexFunc(own, func(block *Block) bool { return block.hash() == wanted }); i >= 0 {
@@ -179,21 +180,21 @@ func (b *builder) unproven(height int64, validators []chain.Address) []chain.Add
 func unprovenError(unproven []chain.Address, conflicting *chain.Header) error {
 	return blocked(ErrUnproven, "evidence of block %s would punish %s, whose own signatures prove no offence at height %d. "+
 		"Honest validators on another branch of a fork sign such blocks, although a node would accept the evidence",
-		conflicting.Hash().Short(), text.List(each(unproven, chain.Address.String)), conflicting.Height())
+		conflicting.Hash().Short(), text.List(lists.MapOrNil(unproven, chain.Address.String)), conflicting.Height())
 }
 
 // finish fills in an attack whose blocks are chosen, with one form for each list of validators. No attack is built
 // but through here, and none gets past with a name that is not proven.
-func (b *builder) finish(e *Evidence, lists ...[]chain.Address) error {
+func (b *builder) finish(e *Evidence, rosters ...[]chain.Address) error {
 	e.Type, e.ChainID, e.Height = collector.LightClientAttack, b.record.ChainID(), e.conflicting.height()
 	e.Branch, e.BaseHeight, e.BaseTime = e.target.hash(), e.common.height(), e.common.Header.Time()
-	e.Validators = slices.SortedFunc(slices.Values(lists[0]), chain.Address.Compare)
+	e.Validators = slices.SortedFunc(slices.Values(rosters[0]), chain.Address.Compare)
 	e.Findings = b.findingIDs(e.Height, e.Validators, punishable)
 	light, err := e.conflicting.light()
 	if err != nil {
 		return blocked(ErrNoEvidence, "%v", err)
 	}
-	for _, list := range lists {
+	for _, list := range rosters {
 		if unproven := b.unproven(e.Height, list); len(unproven) > 0 {
 			return unprovenError(unproven, e.conflicting.Header)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // Block is a header with the validator set that it names and one commit for it.
@@ -32,7 +33,7 @@ func committed(record detect.Record, height int64) []*Block {
 		}
 		for _, commit := range record.Messages(height).Tally(set).Commits() {
 			if commit.Block.Hash == header.Hash() {
-				votes := each(commit.Votes, func(v *chain.Vote) chain.Vote { return *v })
+				votes := lists.MapOrNil(commit.Votes, func(v *chain.Vote) chain.Vote { return *v })
 				blocks = append(blocks, &Block{Header: header, Set: set, Votes: votes})
 			}
 		}
@@ -47,7 +48,7 @@ func (b *Block) round() int32          { return b.Votes[0].Round }
 
 // signers returns the members who precommitted the block itself.
 func (b *Block) signers() []chain.Address {
-	return each(b.only(func(v chain.Vote) bool { return !v.Block.IsNil() }).Votes, voter)
+	return lists.MapOrNil(b.only(func(v chain.Vote) bool { return !v.Block.IsNil() }).Votes, voter)
 }
 
 func voter(v chain.Vote) chain.Address { return v.Validator }
@@ -174,7 +175,7 @@ func canonical(record detect.Record, b *Block) *Block {
 }
 
 func commitHash(commit *cmtproto.Commit) []byte {
-	return merkle.HashFromByteSlices(each(commit.Signatures, func(entry cmtproto.CommitSig) []byte {
+	return merkle.HashFromByteSlices(lists.MapOrNil(commit.Signatures, func(entry cmtproto.CommitSig) []byte {
 		leaf, _ := entry.Marshal() // fails only for a time that Vote.Validate refuses
 		return leaf
 	}))

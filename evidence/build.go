@@ -10,6 +10,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // Missing is evidence that was not built, with the reason.
@@ -134,7 +135,7 @@ func (b *builder) blocks(height int64) []*Block {
 
 // branches returns the hashes of blocks.
 func (b *builder) branches(height int64) map[chain.Hash]bool {
-	return hashesOf(each(b.blocks(height), (*Block).header))
+	return hashesOf(lists.MapOrNil(b.blocks(height), (*Block).header))
 }
 
 // ownBlocks returns the blocks of a height that full nodes hold, or could.

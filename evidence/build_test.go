@@ -16,6 +16,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // A lab is the Chain of its real blocks.
@@ -177,7 +178,7 @@ func TestHonestFollowersAreNeverNamed(t *testing.T) {
 		}
 	}
 
-	credulous := newBuilder(l.record, each(child.signers(), func(a chain.Address) detect.Finding {
+	credulous := newBuilder(l.record, lists.MapOrNil(child.signers(), func(a chain.Address) detect.Finding {
 		return detect.Finding{Offence: detect.Lunatic, Verdict: detect.Proven, Height: 4, Validators: []chain.Address{a}}
 	}))
 	misleading := must(credulous.attack(child, own))

@@ -11,6 +11,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // ChallengeSuffix ends the name of every challenge file.
@@ -163,8 +164,8 @@ func (c *Challenge) File() File {
 	file, _ := jsonFile(c.name(), challengeJSON{ // only a time beyond the year 9999 would not encode
 		Type: challengeFile.mark, Format: challengeFile.format, ChainID: c.ChainID, Finding: c.Finding, Offence: c.Offence,
 		Verdict: c.Verdict, Height: c.Height, Validators: c.Validators, Issued: c.Issued, Explanation: c.Explanation,
-		Answer: c.Answer, Headers: each(c.headers, encodeHeader), Sets: each(c.sets, encodeSet),
-		Questions: each(c.Questions, func(q Question) questionJSON {
+		Answer: c.Answer, Headers: lists.MapOrNil(c.headers, encodeHeader), Sets: lists.MapOrNil(c.sets, encodeSet),
+		Questions: lists.MapOrNil(c.Questions, func(q Question) questionJSON {
 			out := questionJSON{Text: q.Text, Rule: q.Rule, Wanted: q.Wanted, Vote: encodeVote(q.Vote)}
 			if q.Lock != nil {
 				out.Lock = new(encodeVote(*q.Lock))
@@ -187,7 +188,7 @@ func ReadChallenge(data []byte) (*Challenge, error) {
 	c := &Challenge{
 		ChainID: f.ChainID, Finding: f.Finding, Offence: f.Offence, Verdict: f.Verdict, Height: f.Height,
 		Validators: f.Validators, Explanation: f.Explanation, Issued: f.Issued.UTC(), Answer: f.Answer,
-		headers: each(f.Headers, d.header), sets: each(f.Sets, d.set),
+		headers: lists.MapOrNil(f.Headers, d.header), sets: lists.MapOrNil(f.Sets, d.set),
 	}
 	for _, q := range f.Questions {
 		question := Question{Rule: q.Rule, Text: q.Text, Wanted: q.Wanted, Vote: d.vote(q.Vote)}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // amnesiaFork is two commits of height 4, of rounds 0 and 1. Validators 0 and 1 are in both.
@@ -51,7 +52,7 @@ func TestAJointChallengeAsksEachMember(t *testing.T) {
 	l := amnesiaFork(t)
 	l.vote(chain.Prevote, 4, 1, l.challenge(0).Questions[0].Vote.Block, 0, 1, 2, 3)
 	c := l.challenge(0)
-	asked := each(c.Questions, func(q Question) chain.Address { return q.Vote.Validator })
+	asked := lists.MapOrNil(c.Questions, func(q Question) chain.Address { return q.Vote.Validator })
 	if c.Verdict != detect.Joint || !slices.Equal(asked, l.addresses(0, 1, 2)) || !strings.Contains(c.Questions[0].Text, "without the challenged prevote") {
 		t.Errorf("%+v", c)
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
@@ -27,7 +28,8 @@ const (
 func ParseFormat(name string) (Format, error) {
 	formats := []Format{CometJSON, CometProto, IBCMisbehaviour, ICSDoubleVoting, ICSMisbehaviour}
 	if !slices.Contains(formats, Format(name)) {
-		return "", fmt.Errorf("there is no format %q; choose from %s", name, text.List(each(formats, func(f Format) string { return string(f) })))
+		names := lists.Map(formats, func(f Format) string { return string(f) })
+		return "", fmt.Errorf("there is no format %q; choose from %s", name, text.List(names))
 	}
 	return Format(name), nil
 }
@@ -110,7 +112,7 @@ func chooseBranch(built []*Evidence, prefix string) (*Evidence, error) {
 	})
 	if len(chosen) != 1 {
 		return nil, fmt.Errorf("each branch of the fork needs its own evidence; pass --rpc with a node on the branch, or "+
-			"--branch with one of %s", text.List(each(built, func(e *Evidence) string { return e.Branch.Short() })))
+			"--branch with one of %s", text.List(lists.MapOrNil(built, func(e *Evidence) string { return e.Branch.Short() })))
 	}
 	return chosen[0], nil
 }

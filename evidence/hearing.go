@@ -8,6 +8,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // Chain is a chain as one node holds it.
@@ -126,7 +127,7 @@ func (h *hearing) tip() int64 {
 func (h *hearing) judge() *builder {
 	var options detect.Options
 	for height, blocks := range h.own {
-		if len(hashesOf(each(blocks, (*Block).header))) == 1 {
+		if len(hashesOf(lists.MapOrNil(blocks, (*Block).header))) == 1 {
 			options.Trust = append(options.Trust, detect.Anchor{Height: height, Block: blocks[0].hash()})
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 const labChain = "vectors-1"
@@ -66,11 +67,11 @@ func (b *Block) id() chain.BlockID { return idOf(b.hash()) }
 func (l *lab) address(i int) chain.Address { return chain.Address(l.keys[i].PubKey().Address()) }
 
 func (l *lab) addresses(validators ...int) []chain.Address {
-	return slices.SortedFunc(slices.Values(each(validators, l.address)), chain.Address.Compare)
+	return slices.SortedFunc(slices.Values(lists.MapOrNil(validators, l.address)), chain.Address.Compare)
 }
 
 func (l *lab) set(validators ...int) *chain.ValidatorSet {
-	set := must(chain.NewValidatorSet(each(validators, func(i int) chain.Validator {
+	set := must(chain.NewValidatorSet(lists.MapOrNil(validators, func(i int) chain.Validator {
 		return chain.Validator{Key: chain.KeyOf(l.keys[i].PubKey()), Power: 10}
 	})))
 	l.record.AddListing(chain.Listing{Set: set})
@@ -89,7 +90,7 @@ func (l *lab) sign(i int, kind chain.VoteType, height int64, round int32, block 
 }
 
 func (l *lab) vote(kind chain.VoteType, height int64, round int32, block chain.BlockID, voters ...int) []chain.Vote {
-	votes := each(voters, func(i int) chain.Vote { return l.sign(i, kind, height, round, block) })
+	votes := lists.MapOrNil(voters, func(i int) chain.Vote { return l.sign(i, kind, height, round, block) })
 	l.record.AddVotes(votes...)
 	return votes
 }

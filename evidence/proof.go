@@ -12,12 +12,12 @@ import (
 	"github.com/inquest-bft/inquest/detect"
 )
 
-// ProofFormat is the version of the proof files that Prove writes, and the newest that Verify reads.
-const ProofFormat = 1
+// proofFormat is the version of the proof files that Prove writes, and the newest that Verify reads.
+const proofFormat = 1
 
 const proofType = "inquest/proof"
 
-var proofFile = fileKind{mark: proofType, format: ProofFormat, otherwise: ErrNotProof}
+var proofFile = fileKind{mark: proofType, format: proofFormat, otherwise: ErrNotProof}
 
 // proof is the content of a proof file.
 type proof struct {
@@ -77,7 +77,7 @@ func (p *proof) set(hash chain.Hash) *chain.ValidatorSet {
 	return nil
 }
 
-// The types below are the file's JSON. A change to them needs a new ProofFormat.
+// The types below are the file's JSON. A change to them needs a new proofFormat.
 
 type proofJSON struct {
 	Type       string         `json:"type"`

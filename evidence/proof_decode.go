@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // decodeProof reads a proof file, and refuses it unless writing it again gives the same members with the same values.
@@ -50,8 +51,8 @@ func (d *decoder) proof() *proof {
 	f := d.file
 	p := &proof{
 		chainID: f.ChainID, offence: f.Offence, height: f.Height, accused: f.Validator, key: decodeKey(f.Key),
-		act: d.act(f.Act), sets: each(f.Sets, d.set),
-		context:     messages{votes: each(f.Context.Votes, d.vote), headers: each(f.Context.Headers, d.header)},
+		act: d.act(f.Act), sets: lists.MapOrNil(f.Sets, d.set),
+		context:     messages{votes: lists.MapOrNil(f.Context.Votes, d.vote), headers: lists.MapOrNil(f.Context.Headers, d.header)},
 		chainBlocks: f.Context.ChainBlocks,
 	}
 	if f.LunaticAct != nil {
@@ -62,13 +63,13 @@ func (d *decoder) proof() *proof {
 
 func (d *decoder) act(a actJSON) act {
 	out := act{
-		rule: a.Rule, votes: each(a.Votes, d.vote), proposals: each(a.Proposals, d.proposal),
-		headers: each(a.Headers, d.header), trusted: each(a.Trusted, d.header),
+		rule: a.Rule, votes: lists.MapOrNil(a.Votes, d.vote), proposals: lists.MapOrNil(a.Proposals, d.proposal),
+		headers: lists.MapOrNil(a.Headers, d.header), trusted: lists.MapOrNil(a.Trusted, d.header),
 	}
 	if a.Testimony != nil {
 		out.testimony = &chain.Testimony{
 			ChainID: d.file.ChainID, Height: d.file.Height, Validator: d.file.Validator,
-			Votes: each(a.Testimony.Votes, d.vote), Signature: a.Testimony.Signature,
+			Votes: lists.MapOrNil(a.Testimony.Votes, d.vote), Signature: a.Testimony.Signature,
 		}
 	}
 	return out
@@ -79,7 +80,7 @@ func decodeKey(key keyJSON) chain.PublicKey {
 }
 
 func (d *decoder) set(s setJSON) *chain.ValidatorSet {
-	set, err := chain.NewValidatorSetInOrder(each(s.Validators, func(m memberJSON) chain.Validator {
+	set, err := chain.NewValidatorSetInOrder(lists.MapOrNil(s.Validators, func(m memberJSON) chain.Validator {
 		return chain.Validator{Address: m.Address, Key: decodeKey(m.Key), Power: m.Power}
 	}))
 	d.check(err)

@@ -6,6 +6,7 @@ import (
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // encode writes the proof in the one spelling that decodeProof accepts.
@@ -16,11 +17,11 @@ func (p *proof) encode() ([]byte, error) {
 
 func encodeProof(p *proof) proofJSON {
 	file := proofJSON{
-		Type: proofType, Format: ProofFormat, ChainID: p.chainID, Offence: p.offence, Height: p.height,
-		Validator: p.accused, Key: encodeKey(p.key), Act: encodeAct(p.act), Sets: each(p.sets, encodeSet),
+		Type: proofType, Format: proofFormat, ChainID: p.chainID, Offence: p.offence, Height: p.height,
+		Validator: p.accused, Key: encodeKey(p.key), Act: encodeAct(p.act), Sets: lists.MapOrNil(p.sets, encodeSet),
 		Context: contextJSON{
-			ChainBlocks: p.chainBlocks, Headers: each(p.context.headers, encodeHeader),
-			Votes: each(p.context.votes, encodeVote),
+			ChainBlocks: p.chainBlocks, Headers: lists.MapOrNil(p.context.headers, encodeHeader),
+			Votes: lists.MapOrNil(p.context.votes, encodeVote),
 		},
 	}
 	if p.lunatic != nil {
@@ -31,11 +32,11 @@ func encodeProof(p *proof) proofJSON {
 
 func encodeAct(a act) actJSON {
 	out := actJSON{
-		Rule: a.rule, Votes: each(a.votes, encodeVote), Proposals: each(a.proposals, encodeProposal),
-		Headers: each(a.headers, encodeHeader), Trusted: each(a.trusted, encodeHeader),
+		Rule: a.rule, Votes: lists.MapOrNil(a.votes, encodeVote), Proposals: lists.MapOrNil(a.proposals, encodeProposal),
+		Headers: lists.MapOrNil(a.headers, encodeHeader), Trusted: lists.MapOrNil(a.trusted, encodeHeader),
 	}
 	if a.testimony != nil {
-		out.Testimony = &testimonyJSON{Votes: each(a.testimony.Votes, encodeVote), Signature: a.testimony.Signature}
+		out.Testimony = &testimonyJSON{Votes: lists.MapOrNil(a.testimony.Votes, encodeVote), Signature: a.testimony.Signature}
 	}
 	return out
 }
@@ -43,7 +44,7 @@ func encodeAct(a act) actJSON {
 func encodeKey(key chain.PublicKey) keyJSON { return keyJSON{Type: key.Type, Value: []byte(key.Bytes)} }
 
 func encodeSet(set *chain.ValidatorSet) setJSON {
-	return setJSON{Validators: each(set.Members(), func(v chain.Validator) memberJSON {
+	return setJSON{Validators: lists.MapOrNil(set.Members(), func(v chain.Validator) memberJSON {
 		return memberJSON{Address: v.Address, Key: encodeKey(v.Key), Power: v.Power}
 	})}
 }
@@ -75,13 +76,4 @@ func encodeHeader(header *chain.Header) headerJSON {
 		AppHash: h.AppHash, LastResultsHash: h.LastResultsHash, EvidenceHash: h.EvidenceHash,
 		ProposerAddress: h.ProposerAddress,
 	}
-}
-
-// each converts every item. It returns nil for none.
-func each[From, To any](items []From, convert func(From) To) []To {
-	var out []To
-	for _, item := range items {
-		out = append(out, convert(item))
-	}
-	return out
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // Prove writes the proof file of a proven finding, and verifies it. The findings must include all those of the same
@@ -139,7 +140,7 @@ func (b *builder) addContext(p *proof) {
 	p.context.votes = slices.DeleteFunc(slices.CompactFunc(extra.votes, sameVote), func(v chain.Vote) bool {
 		return slices.ContainsFunc(cited.votes, func(c chain.Vote) bool { return sameVote(v, c) })
 	})
-	p.chainBlocks = slices.SortedFunc(maps.Keys(hashesOf(each(own, (*Block).header))), chain.Hash.Compare)
+	p.chainBlocks = slices.SortedFunc(maps.Keys(hashesOf(lists.MapOrNil(own, (*Block).header))), chain.Hash.Compare)
 }
 
 func sameVote(x, y chain.Vote) bool { return x.Compare(&y) == 0 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 var reorgFile = fileKind{mark: "inquest/reorg", format: 1, otherwise: errors.New("not a reorg proposal")}
@@ -41,11 +42,11 @@ func (r *Reorg) File() (File, error) {
 	return jsonFile(fmt.Sprintf("%s-%s.reorg.json", fileStem(r.chainID, r.height), r.ID().Short()), reorgJSON{
 		Type: reorgFile.mark, Format: reorgFile.format, ID: r.ID(), ChainID: r.chainID, Height: r.height, Block: r.block,
 		Set: r.set, NewChainID: r.newChainID, CarryOn: r.carryOn,
-		Signatures: each(slices.SortedFunc(maps.Keys(r.signatures), chain.Address.Compare), func(a chain.Address) signatureJSON {
+		Signatures: lists.MapOrNil(slices.SortedFunc(maps.Keys(r.signatures), chain.Address.Compare), func(a chain.Address) signatureJSON {
 			return signatureJSON{Validator: a, Signature: r.signatures[a]}
 		}),
-		Headers: each(r.fork.headers, encodeHeader), Votes: each(r.fork.votes, encodeVote), Sets: each(r.sets, encodeSet),
-		Proofs: each(r.proofs, encodeProof),
+		Headers: lists.MapOrNil(r.fork.headers, encodeHeader), Votes: lists.MapOrNil(r.fork.votes, encodeVote),
+		Sets: lists.MapOrNil(r.sets, encodeSet), Proofs: lists.MapOrNil(r.proofs, encodeProof),
 	})
 }
 
@@ -61,7 +62,8 @@ func ReadReorg(data []byte) (*Reorg, error) {
 	d.file.ChainID = f.ChainID
 	r := &Reorg{
 		chainID: f.ChainID, newChainID: f.NewChainID, height: f.Height, block: f.Block, set: f.Set, carryOn: f.CarryOn,
-		fork: messages{votes: each(f.Votes, d.vote), headers: each(f.Headers, d.header)}, sets: each(f.Sets, d.set),
+		fork:       messages{votes: lists.MapOrNil(f.Votes, d.vote), headers: lists.MapOrNil(f.Headers, d.header)},
+		sets:       lists.MapOrNil(f.Sets, d.set),
 		signatures: map[chain.Address][]byte{},
 	}
 	for _, s := range f.Signatures {

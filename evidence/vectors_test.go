@@ -13,6 +13,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/detect"
+	"github.com/inquest-bft/inquest/internal/lists"
 )
 
 // vector is an entry of testdata/vectors.json.
@@ -220,7 +221,7 @@ func addVectors(t *testing.T) {
 		}
 		add(vector{file, rules, "valid", s.offence, l.address(0), must(decodeProof(data)).height}, data)
 		if punishable(s.offence) {
-			chains[s.name] = each(l.chain, func(b *Block) chainHeader { return chainHeader{b.Header.Time(), b.Header.Proto().NextValidatorsHash} })
+			chains[s.name] = lists.MapOrNil(l.chain, func(b *Block) chainHeader { return chainHeader{b.Header.Time(), b.Header.Proto().NextValidatorsHash} })
 		}
 	}
 	for _, b := range breakages {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
@@ -73,7 +74,7 @@ func (v *verifier) proposeInTurn(a *act) error {
 	}
 	proposers, known := rotation.PossibleProposers(proposal.Round)
 	v.state("It proposed block %s at height %d, round %d, which was the turn of %s.", proposal.Block.Hash.Short(),
-		v.height, proposal.Round, strings.Join(each(proposers, chain.Address.String), " or "))
+		v.height, proposal.Round, strings.Join(lists.MapOrNil(proposers, chain.Address.String), " or "))
 	v.state("That follows from the chain of block %s, for which it voted, back to its first block %s at height %d.",
 		vote.Block.Hash.Short(), first.Hash().Short(), first.Height())
 	v.assume("The chain chooses proposers as CometBFT does, starting from equal priorities at its first block.")

@@ -12,7 +12,7 @@ import (
 )
 
 // word turns a name for programs, such as not_seen, into one for people.
-func word(name string) string { return capital(strings.ReplaceAll(name, "_", " ")) }
+func word(name string) string { return capital(text.Spoken(name)) }
 
 func capital(s string) string {
 	first, size := utf8.DecodeRuneInString(s)

@@ -8,8 +8,8 @@ import (
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
-// StateFormat is the version of State's JSON.
-const StateFormat = 1
+// stateFormat is the version of State's JSON.
+const stateFormat = 1
 
 // Stage is how far a submission has come.
 type Stage string

@@ -32,9 +32,9 @@ const (
 // Step takes a submission one step further. Call it every second or so until the state is Done. An error is trouble
 // in reaching or reading the node: the state that comes with it is the old one, and the step can be tried again.
 func Step(ctx context.Context, node *Node, charge *evidence.Charge, state State, options Options) (State, error) {
-	if state.Format > StateFormat {
+	if state.Format > stateFormat {
 		return state, fmt.Errorf("the submission's state has format %d and this release reads up to %d; upgrade Inquest",
-			state.Format, StateFormat)
+			state.Format, stateFormat)
 	}
 	if state.Stage == Committed {
 		return state, nil
@@ -47,7 +47,7 @@ func Step(ctx context.Context, node *Node, charge *evidence.Charge, state State,
 		return state, nil // no new block, so spare the node
 	}
 	s := &step{snapshot: at, State: state, options: options}
-	s.Format = StateFormat
+	s.Format = stateFormat
 	if err := s.run(ctx, charge); err != nil {
 		return state, err
 	}

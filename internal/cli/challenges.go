@@ -54,18 +54,10 @@ func (o outDir) challenges() issuedChallenges {
 	return issued
 }
 
-func isOpen(verdict detect.Verdict) bool {
-	return verdict == detect.Unjustified || verdict == detect.Joint
-}
-
 // date tells the report how long each challenge has been open.
 func (issued issuedChallenges) date(r report.Report) {
-	for _, c := range r.Chains {
-		for i, f := range c.Findings {
-			if at, known := issued[f.ID]; known && isOpen(f.Verdict) {
-				c.Findings[i].Challenge = &report.Challenge{Issued: at, OpenSeconds: max(int64(time.Since(at).Seconds()), 0)}
-			}
-		}
+	for i := range r.Chains {
+		r.Chains[i].DateChallenges(func(id string) time.Time { return issued[id] })
 	}
 }
 
@@ -73,7 +65,7 @@ func (issued issuedChallenges) date(r report.Report) {
 func (issued issuedChallenges) renew(log io.Writer, record detect.Record, findings []detect.Finding) (files []evidence.File, failures error) {
 	for _, f := range findings {
 		at, known := issued[f.ID]
-		if !isOpen(f.Verdict) {
+		if f.Verdict != detect.Unjustified && f.Verdict != detect.Joint {
 			if known {
 				fmt.Fprintln(log, text.Clean(fmt.Sprintf("The challenge of %s at height %d is settled: %s.", f.Validators[0], f.Height, f.Verdict)))
 			}

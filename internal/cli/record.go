@@ -73,23 +73,11 @@ func (f *recordFlags) check(inputs []string) error {
 	return check("--archive", f.archive)
 }
 
-// inputAround returns the input that is path or holds it, by whatever links it is reached.
-func inputAround(path string, inputs []string) (string, bool) {
-	for ; ; path = filepath.Dir(path) {
-		if real, err := filepath.EvalSymlinks(path); err == nil {
-			path = real
-		}
-		if input, found := (outDir{inputs: inputs}).inputAt(path); found || path == filepath.Dir(path) {
-			return input, found
-		}
-	}
-}
-
 // write reports on standard error, since standard output may be JSON.
 func (f *recordFlags) write(cmd *cobra.Command, investigation *pipeline.Investigation, backend view.Backend) error {
 	save := func(path, what string, fill func(io.Writer) error) error {
-		err := replaceFile(path, func(w io.Writer) error {
-			return errors.Join(fill(interruptible{w, cmd.Context().Err}), investigation.Err())
+		err := replaceFile(path, func(file *os.File) error {
+			return errors.Join(fill(interruptible{file, cmd.Context().Err}), investigation.Err(), file.Sync())
 		})
 		if err == nil {
 			fmt.Fprintf(cmd.ErrOrStderr(), "Wrote %s to %s.\n", what, text.Clean(path))
@@ -134,17 +122,4 @@ func (w interruptible) Write(data []byte) (int, error) {
 		return 0, err
 	}
 	return w.Writer.Write(data)
-}
-
-// replaceFile writes a file whole or not at all.
-func replaceFile(path string, fill func(io.Writer) error) error {
-	temp, err := os.CreateTemp(filepath.Dir(path), ".inquest-*")
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, err)
-	}
-	defer os.Remove(temp.Name())
-	if err := errors.Join(fill(temp), temp.Chmod(0o644), temp.Sync(), temp.Close()); err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, err)
-	}
-	return os.Rename(temp.Name(), path)
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -80,7 +79,7 @@ func (o *reorgNewOptions) run(cmd *cobra.Command, sources []string) error {
 		return err
 	}
 	fmt.Fprintf(cmd.OutOrStdout(), "Proposal %s\n%s", proposal.ID(), describeReorg(statement))
-	return writeReorg(cmd.OutOrStdout(), proposal, o.out, slices.Concat(sources, o.trust, []string{o.branch}))
+	return writeReorg(cmd.OutOrStdout(), proposal, o.out, append(o.inputs(sources), o.branch))
 }
 
 func parseAddresses(flag string, words []string) ([]chain.Address, error) {

@@ -14,6 +14,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
@@ -188,10 +189,7 @@ func (v reorgVerification) text() string {
 		}
 	}
 	for _, d := range v.DoubleSigners {
-		ids := make([]string, len(d.Proposals))
-		for i, id := range d.Proposals {
-			ids[i] = id.Short()
-		}
+		ids := lists.Map(d.Proposals, chain.Hash.Short)
 		out.WriteString(text.Clean(fmt.Sprintf("SIGNED TWICE: %s signed proposals %s for the fork at height %d of %s", d.Validator, text.List(ids), d.Height, d.ChainID)) + "\n")
 	}
 	return out.String()

@@ -14,6 +14,7 @@ import (
 	"github.com/inquest-bft/inquest/evidence"
 	"github.com/inquest-bft/inquest/evidence/submit"
 	"github.com/inquest-bft/inquest/internal/backoff"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
@@ -140,7 +141,7 @@ func (o submitOptions) follow(cmd *cobra.Command, node *submit.Node, charge *evi
 }
 
 func describeSubmission(state submit.State) string {
-	lines := []string{strings.ReplaceAll(string(state.Stage), "_", " ") + ": " + text.Clean(state.Message)}
+	lines := []string{text.Spoken(state.Stage) + ": " + text.Clean(state.Message)}
 	if len(state.Validators) > 0 && state.Stage != submit.Refused && state.Stage != submit.Expired {
 		lines = append(lines, "It names "+listAddresses(state.Validators)+".")
 	}
@@ -151,9 +152,5 @@ func describeSubmission(state submit.State) string {
 }
 
 func listAddresses(addresses []chain.Address) string {
-	words := make([]string, len(addresses))
-	for i, address := range addresses {
-		words[i] = address.String()
-	}
-	return text.List(words)
+	return text.List(lists.Map(addresses, chain.Address.String))
 }

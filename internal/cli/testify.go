@@ -14,6 +14,7 @@ import (
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/evidence"
 	"github.com/inquest-bft/inquest/internal/keyfile"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/testify"
 	"github.com/inquest-bft/inquest/internal/text"
 )
@@ -233,10 +234,7 @@ func describeAdmission(a testify.Admission) string {
 	if a.Only == nil {
 		return fmt.Sprintf("That would PROVE amnesia: %s.", deed)
 	}
-	names := make([]string, len(a.Only))
-	for i, rules := range a.Only {
-		names[i] = string(rules)
-	}
+	names := lists.Map(a.Only, func(rules consensus.Rules) string { return string(rules) })
 	return fmt.Sprintf("That would PROVE amnesia under the %s rules only: %s.", text.List(names), deed)
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"strings"
 
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/text"
@@ -97,7 +96,7 @@ func (n *narrator) tellFindings(c view.Chain) {
 		if len(names) > namesInALine {
 			names = append(names[:namesInALine], fmt.Sprint(len(names)-namesInALine, " more"))
 		}
-		offence := strings.ReplaceAll(string(key.offence), "_", " ")
+		offence := text.Spoken(key.offence)
 		n.say(string(key.verdict), "%s: %s at height %d%s", text.List(names), offence, key.height, asides[key.verdict])
 	}
 }
