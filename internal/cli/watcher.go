@@ -132,6 +132,7 @@ func (w *watcher) run(ctx context.Context, imports []string) (err error) {
 	if len(s.RPC)+len(s.Peers)+len(imports) == 0 && !store.Exists(watch.StoreDir(s.Home)) {
 		return fmt.Errorf("there is no node to follow, and %s holds no store to serve; give a node with --rpc URL, or another --home", s.Home)
 	}
+	watch.LimitMemory()
 	engine, err := watch.Open(w.options)
 	if err != nil {
 		return err

@@ -10,7 +10,7 @@ import (
 )
 
 // mostMapped is how much of mapped files may stay resident, the program itself included.
-const mostMapped = 128 << 20
+const mostMapped = 96 << 20
 
 // Shed keeps the process's resident size from growing with the store. Badger maps its tables, and every page that it has
 // written stays in the process until the kernel is short of memory. This is advice, which changes no data wherever it

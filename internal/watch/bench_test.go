@@ -27,6 +27,7 @@ import (
 
 // following starts an engine as the watch command does, for a chain whose set changes in every block.
 func following(b *testing.B, retention Retention) (*bench, *testChain, func()) {
+	LimitMemory()
 	w, c := open(b, Options{Retention: retention}), newChain("a", scale(b, "INQUEST_VALIDATORS", 180))
 	c.churn = true
 	return w, c, start(b, func(ctx context.Context) error { return w.Run(ctx, new(idleNode).feed("node")) })

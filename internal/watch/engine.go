@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -79,6 +80,18 @@ type Engine struct {
 	cachedMembers int
 	unsaved       unsaved
 	lookout       lookout
+	// kept is when tick last flushed and pruned. A fast source flushes more often, which must not put pruning off.
+	kept time.Time
+}
+
+// memoryLimit leaves room under 400 MB for the program and the store's mapped files.
+const memoryLimit = 240 << 20
+
+// LimitMemory has the process collect garbage sooner rather than grow past memoryLimit, unless GOMEMLIMIT is set.
+func LimitMemory() {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(memoryLimit)
+	}
 }
 
 // StoreDir returns where a home keeps its store.
@@ -229,9 +242,10 @@ func every(ctx context.Context, interval time.Duration, work func() error) error
 
 func (e *Engine) tick() {
 	e.judge(false)
-	if time.Since(e.unsaved.since) < flushEvery {
+	if time.Since(e.kept) < flushEvery {
 		return
 	}
+	defer func() { e.kept = time.Now() }()
 	e.flush()
 	if e.lookout.following {
 		// Pruning keeps pace with any backfill, since intake waits for it.

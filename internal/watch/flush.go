@@ -3,7 +3,6 @@ package watch
 import (
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/inquest-bft/inquest/internal/store"
 )
@@ -16,7 +15,6 @@ type unsaved struct {
 	heights []*height
 	// bytes estimates the size of the transaction.
 	bytes int
-	since time.Time
 }
 
 // flush writes everything that has changed in one transaction: votes, the counts of them, what was judged of them, and
@@ -58,7 +56,7 @@ func (e *Engine) flush() {
 	e.cache.pinned = true
 	e.unlocked(func() { err = e.db.Commit(&u.batch) })
 	e.cache.pinned = e.failOn(err)
-	*u = unsaved{since: time.Now()}
+	*u = unsaved{}
 	e.cache.trim()
 }
 

@@ -35,6 +35,16 @@ func TestHeightsGoOnceBothLimitsOfTheEvidenceAgeHavePassed(t *testing.T) {
 	}
 }
 
+func TestAFlushDoesNotPutPruningOff(t *testing.T) {
+	t.Parallel()
+	b, c := open(t, Options{Retention: Retention{MaxBytes: 20_000}}), newChain("a", 4)
+	b.follow([]Feed{new(idleNode).feed("node")})
+	b.grow(c, "node", 100)
+	if check(t, b.write(b.tick)); !hasNote(b.result().Gaps, sizeCap) {
+		t.Error("nothing was pruned")
+	}
+}
+
 func TestTheSizeCapHoldsAndSparesFindings(t *testing.T) {
 	t.Parallel()
 	const limit = 100_000
