@@ -33,7 +33,7 @@ type Batch struct {
 	Votes     []chain.Vote
 	Proposals []chain.Proposal
 	Headers   []*chain.Header
-	// Proposed is true if Headers are of whatever was proposed, as in a node's log, and not of the source's own chain.
+	// Proposed is true if any of Headers may be of a block that was only proposed, as in a node's log or state dump.
 	Proposed bool
 	// Decided lists blocks that the source held as a full node holds them, such as a whole block from a block store.
 	Decided []Decision

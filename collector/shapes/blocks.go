@@ -105,6 +105,7 @@ func (d *decoder) addBlock(v, id sparse.Value, decided bool) *chain.Header {
 		return nil
 	}
 	var committedAt int64
+	d.batch.Proposed = d.batch.Proposed || !decided
 	if header != nil && decided {
 		committedAt = header.Height()
 		if hash := header.Hash(); named.IsZero() || named == hash {

@@ -132,7 +132,8 @@ func (d *decoder) setAside() {
 	if !d.severalChains {
 		d.batch.ChainID = d.chainID
 	}
-	if d.batch.ChainID != d.ready.ChainID || size(&d.ready) >= batchSize {
+	mixesHeaders := d.batch.Proposed != d.ready.Proposed && len(d.batch.Headers) > 0 && len(d.ready.Headers) > 0
+	if d.batch.ChainID != d.ready.ChainID || mixesHeaders || size(&d.ready) >= batchSize {
 		d.flush()
 	}
 	merge(&d.ready, &d.batch)
@@ -165,7 +166,7 @@ func merge(into, b *collector.Batch) {
 	}
 	into.Votes = append(into.Votes, b.Votes...)
 	into.Proposals = append(into.Proposals, b.Proposals...)
-	into.Headers = append(into.Headers, b.Headers...)
+	into.Headers, into.Proposed = append(into.Headers, b.Headers...), into.Proposed || b.Proposed
 	into.Decided = append(into.Decided, b.Decided...)
 	into.Lists = append(into.Lists, b.Lists...)
 	into.Keys = append(into.Keys, b.Keys...)

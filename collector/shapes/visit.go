@@ -128,7 +128,7 @@ func (d *decoder) addBlockPart(part sparse.Value) {
 	}
 	raw, _ := spelling.AppendBytes(nil, part.Get(kBytes).Text()) // A peer may have sent anything.
 	if header := wire.FirstPartHeader(raw); header != nil {
-		d.batch.Headers = append(d.batch.Headers, header)
+		d.batch.Headers, d.batch.Proposed = append(d.batch.Headers, header), true
 	}
 }
 

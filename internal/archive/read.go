@@ -189,6 +189,7 @@ func spread(batches []collector.Batch, from []int, add func(*collector.Batch)) e
 }
 
 func addHeaders(b *collector.Batch, headers []headerJSON) error {
+	b.Proposed = true // An investigation keeps every header that it was shown, forged ones too.
 	for _, h := range headers {
 		var raw cmtproto.Header
 		if err := raw.Unmarshal(h.Proto); err != nil {
