@@ -1,9 +1,6 @@
 package detect
 
 import (
-	"maps"
-	"slices"
-
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/jset"
 )
@@ -49,53 +46,4 @@ func signedAgain(signer jset.Signer) bool {
 		}
 	}
 	return false
-}
-
-// dismissStrangers drops the charges against keys that are known never to have been in the validator set. Anyone can
-// make up a key and sign twice with it.
-func (q *inquiry) dismissStrangers() {
-	if len(q.docket.charges) == 0 || !q.view.Confirmed {
-		return
-	}
-	outside := map[chain.Address]bool{}
-	for c := range q.docket.charges {
-		inSet := func(set *chain.ValidatorSet) bool { return set.Has(c.validator) }
-		if !inSet(q.view.Set) && !slices.ContainsFunc(q.view.rivalSets, inSet) {
-			outside[c.validator] = true
-		}
-	}
-	if len(outside) == 0 {
-		return
-	}
-	for _, header := range q.landmarks() {
-		known, _ := q.members(header, sortedAddresses(outside))
-		maps.DeleteFunc(outside, func(address chain.Address, _ bool) bool { return known[address] })
-	}
-	// The rules on headers have already asked for a past in the set, which may lie on another side than the view's.
-	for c := range q.docket.charges {
-		if c.offence == Lunatic && !slices.ContainsFunc(q.docket.charges[c].acts[0], func(a Act) bool { return a.Rule == OneStatePerHeight }) {
-			delete(outside, c.validator)
-		}
-	}
-	if len(outside) > 0 {
-		maps.DeleteFunc(q.docket.charges, func(c charge, _ *sheet) bool { return outside[c.validator] })
-		q.notice(Strangers, sortedAddresses(outside), "keys that are in none of the chain's validator sets at hand signed "+
-			"conflicting messages. If they were validators earlier, add the headers and sets of that time")
-	}
-}
-
-// landmarks returns headers from which the past of the view's set can be traced. It may hold nil, for genesis alone.
-func (q *inquiry) landmarks() []*chain.Header {
-	landmarks := []*chain.Header{nil}
-	for _, header := range q.record.Headers(q.view.height - 1) {
-		if header.NextValidators() == q.view.Set.Hash() {
-			landmarks = append(landmarks, header)
-		}
-	}
-	for _, header := range q.view.headers {
-		if len(landmarks) == 1 && header.Validators() == q.view.Set.Hash() {
-			landmarks = append(landmarks, header)
-		}
-	}
-	return landmarks
 }

@@ -127,8 +127,13 @@ func (q *inquiry) scope(f Fork, accused map[chain.Address]bool) Scope {
 	return UnknownScope
 }
 
+// splitsNodes reports whether honest full nodes may be on different branches of the fork.
+func (f Fork) splitsNodes() bool {
+	return f.Kind != LunaticFork || f.Scope == FullFork || len(f.Branches) > 1 && f.Parent.IsZero() && f.Scope != LightFork
+}
+
 func (q *inquiry) victims(f Fork) []Victim {
-	if f.Kind != LunaticFork || len(f.Branches) > 1 && f.Parent.IsZero() && f.Scope != LightFork {
+	if f.splitsNodes() {
 		return []Victim{FullNodes, SequentialLightClients, BisectingLightClients}
 	}
 	// A client that checks every header is fooled only if the false one follows from the parent as well.

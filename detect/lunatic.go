@@ -1,9 +1,11 @@
 package detect
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/consensus"
 )
 
 // judgeHeaders finds precommits for headers that no honest validator could have signed. Honest followers of a forked
@@ -80,6 +82,11 @@ func signersOf(votes []*chain.Vote) []chain.Address {
 // have signed none.
 const maxLowerBlocks = 100
 
+func (q *inquiry) noteSearchCut() {
+	q.gap(SearchCut, nil, fmt.Sprintf("more than %d lower blocks are dated no earlier than a header here, and it was held against "+
+		"the nearest only; leave out sources to judge it against others", maxLowerBlocks))
+}
+
 // judgeTime finds those who signed both header and a lower block whose parent is dated no earlier than header. The
 // lower block's own time proves nothing: the chain may have decided another block, dated earlier.
 func (q *inquiry) judgeTime(header *chain.Header) {
@@ -94,7 +101,11 @@ func (q *inquiry) judgeTime(header *chain.Header) {
 			if searched++; searched == 1 {
 				open = q.view.precommits(header.Hash())
 			}
-			if len(open) == 0 || searched > maxLowerBlocks {
+			if len(open) == 0 {
+				return
+			}
+			if searched > maxLowerBlocks {
+				q.noteSearchCut()
 				return
 			}
 			messages := q.record.Messages(lower.Height())
@@ -134,7 +145,7 @@ func (q *inquiry) judgeAgainstTrust(header *chain.Header) {
 		return
 	case differs && header.Parent() == trusted.Parent() && !header.Parent().IsZero():
 		verdict = Proven
-	case q.split == nil:
+	case q.split == nil || q.onAnotherBranch(header):
 		return
 	case !differs:
 		if trusted = q.trustedLater(header); trusted == nil {
@@ -148,6 +159,31 @@ func (q *inquiry) judgeAgainstTrust(header *chain.Header) {
 			})
 		}
 	}
+}
+
+// onAnotherBranch reports whether the branch that leads to header is shown to have left the trusted one lower down, so
+// that its signers owe nothing here: honest nodes have forked before, or a quorum of a trusted set committed its parent.
+func (q *inquiry) onAnotherBranch(header *chain.Header) bool {
+	if q.trusted == nil || header.Parent() == q.trusted.Parent() {
+		return false
+	}
+	if q.afterFullFork() {
+		return true
+	}
+	parent := ParentOf(q.record, header)
+	if parent == nil || !follows(header, parent) {
+		return false
+	}
+	commit := q.headedView(parent.Height()).committed(parent.Hash())
+	if commit == nil {
+		return false
+	}
+	for earlier := range q.lineage(q.trusted) {
+		if earlier.firm && powerOf(earlier.set, signersOf(commit.Votes)) >= consensus.Quorum(earlier.set.TotalPower()) {
+			return true
+		}
+	}
+	return false
 }
 
 // provenLunatic reports whether the vote is already proven lunatic without trust, which makes the better proof.

@@ -24,6 +24,7 @@ const (
 	BrokenChain       NoteKind = "broken_chain"
 	TrustUnusable     NoteKind = "trust_unusable"
 	TooManyBranches   NoteKind = "too_many_branches"
+	SearchCut         NoteKind = "search_cut"
 )
 
 func (q *inquiry) notice(kind NoteKind, validators []chain.Address, message string) {

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
-	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/jset"
 )
 
@@ -89,24 +88,6 @@ func (q *inquiry) fewEnough(sides []Committed) []Committed {
 	return kept
 }
 
-// withoutStrangers leaves out commits that no validator of the trusted side ever signed: they can fool nobody.
-func (q *inquiry) withoutStrangers(sides []Committed) []Committed {
-	if q.trusted == nil || len(sides) < 2 {
-		return sides
-	}
-	return slices.DeleteFunc(slices.Clone(sides), func(c Committed) bool { return c.Header != q.trusted && q.byStrangers(c, q.trusted) })
-}
-
-func (q *inquiry) byStrangers(c Committed, side *chain.Header) bool {
-	known, told := q.members(side, signersOf(c.Votes))
-	if !told || len(known) > 0 {
-		return false
-	}
-	q.notice(Strangers, nil, "a header is signed only by keys that are in none of the chain's validator sets at hand. It is "+
-		"made up, or comes from another network with the same chain ID")
-	return true
-}
-
 // newSides returns the sides that part at this height, or nil if all could descend from an earlier fork.
 func (q *inquiry) newSides(sides []Committed) []Committed {
 	if len(q.earlier) == 0 {
@@ -129,73 +110,8 @@ func (q *inquiry) newSides(sides []Committed) []Committed {
 }
 
 // afterFullFork reports whether honest nodes may be on different branches at this height.
-func (q *inquiry) afterFullFork() bool {
-	return slices.ContainsFunc(q.earlier, func(f Fork) bool {
-		return f.Kind != LunaticFork || f.Scope == FullFork || len(f.Branches) > 1 && f.Parent.IsZero() && f.Scope != LightFork
-	})
-}
+func (q *inquiry) afterFullFork() bool { return slices.ContainsFunc(q.earlier, Fork.splitsNodes) }
 
 func (q *inquiry) parentCommitted(header *chain.Header) bool {
 	return q.headedView(header.Height()-1).committed(header.Parent()) != nil
-}
-
-// findBackdated reports a committed header that is not dated after a lower committed one as a fork with one side.
-func (q *inquiry) findBackdated(side Committed) *split {
-	header := side.Header
-	if header == nil || header == q.trusted {
-		return nil
-	}
-	searched := 0
-	for height := range q.record.DatedFrom(header.Time(), header.Height()) {
-		if searched++; searched == 1 {
-			parent := ParentOf(q.record, header)
-			if parent == nil && q.afterFullFork() || parent != nil && header.Time().After(parent.Time()) && q.parentCommitted(header) {
-				return nil
-			}
-		}
-		if searched > maxLowerBlocks {
-			return nil
-		}
-		if tip := q.laterTip(header, height); tip != nil {
-			return q.backdatedAgainst(side, tip)
-		}
-	}
-	return nil
-}
-
-// backdatedAgainst returns the fork if its signers could fool a light client that trusts tip or a header before it.
-// With a third of those sets or less, the header is only one that anybody could make up with a set to match.
-func (q *inquiry) backdatedAgainst(side Committed, tip *chain.Header) *split {
-	signers := signersOf(side.Votes)
-	enough := func(set *chain.ValidatorSet) bool {
-		return set != nil && consensus.OverOneThird(powerOf(set, signers), set.TotalPower())
-	}
-	found := &split{sides: []Committed{side}, tip: tip}
-	if enough(q.record.Set(tip.NextValidators())) {
-		return found
-	}
-	for earlier := range q.lineage(tip) {
-		if enough(earlier.set) {
-			return found
-		}
-	}
-	q.notice(Backdated, nil, "a header with a commit of its own set is not dated after a lower block. Its signers have no more "+
-		"than a third of any earlier set at hand, so it can fool no light client that trusts one of those")
-	return nil
-}
-
-// laterTip returns a trusted or committed header of a height that header is not dated after, or nil.
-func (q *inquiry) laterTip(header *chain.Header, height int64) *chain.Header {
-	if trusted := q.trust.header(height); trusted != nil {
-		if header.Time().After(trusted.Time()) {
-			return nil
-		}
-		return trusted
-	}
-	for _, c := range q.headedView(height).Committed {
-		if !header.Time().After(c.Header.Time()) {
-			return c.Header
-		}
-	}
-	return nil
 }

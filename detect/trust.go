@@ -162,7 +162,7 @@ func (j *Judge) lineage(from *chain.Header) iter.Seq[forebear] {
 				next = ParentOf(j.record, above)
 			case trusted != nil:
 				next, firm = trusted, true
-			case len(headers) == 1:
+			case len(headers) == 1 && (height < above.Height()-1 || above.Parent().IsZero()):
 				next, firm = headers[0], false
 			default:
 				continue

@@ -127,9 +127,11 @@ func (v *View) voters(block chain.Hash) []chain.Address {
 // the kinds that are hardest to make up come first.
 func (v *View) chooseSet(j *Judge) {
 	var named []chain.Hash
-	var followers, unlinked []chain.Hash
+	var followers, anchored, unlinked []chain.Hash
 	for _, c := range v.Committed {
 		switch parent := ParentOf(v.record, c.Header); {
+		case parent == nil && j.overAThirdAtGenesis(signersOf(c.Votes)):
+			anchored = append(anchored, c.Header.Validators())
 		case parent == nil:
 			unlinked = append(unlinked, c.Header.Validators())
 		case parent.NextValidators() == c.Header.Validators():
@@ -146,6 +148,9 @@ func (v *View) chooseSet(j *Judge) {
 		before = j.headedView(v.height - 1)
 		for _, c := range before.Committed {
 			named = append(named, c.Header.NextValidators())
+		}
+		if named == nil {
+			named = anchored
 		}
 		if named == nil {
 			named = unlinked
