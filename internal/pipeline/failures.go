@@ -94,6 +94,10 @@ func (v *Investigation) count(s *sifted) {
 			}
 		}
 	}
+	if len(rejected) > 0 && len(v.ranking) > maxChainsTried {
+		v.unnamed.addGap("", collector.Gap{From: s.height, To: s.height, Reason: fmt.Sprintf("the sources name more than %d chains, and "+
+			"the votes that failed were not tried under all of them; pass --chain-id", maxChainsTried)})
+	}
 	if len(s.unattributed) > 0 {
 		s.candidates[0].failures.unattributed.add(s.height)
 	}

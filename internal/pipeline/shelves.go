@@ -94,7 +94,10 @@ func (v *Investigation) assembleSets(heights []int64) {
 			byChain[p.chain] = append(byChain[p.chain], data.list(height, v.keys))
 			origins[p.chain] = max(origins[p.chain], v.origins[p.origin])
 		}
-		for d, lists := range byChain {
+		for _, d := range slices.SortedFunc(maps.Keys(byChain), func(a, b *dossier) int {
+			return cmp.Compare(cmp.Or(a, v.unnamed).id, cmp.Or(b, v.unnamed).id)
+		}) {
+			lists := byChain[d]
 			listings, problems := Assemble(lists, named)
 			for _, listing := range listings {
 				v.keep(listing, d)

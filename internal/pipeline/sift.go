@@ -123,7 +123,23 @@ func (v *Investigation) candidates(height int64) []*dossier {
 			rest = append(rest, d)
 		}
 	}
-	return append(first, rest...)[:min(len(v.ranking), maxChainsTried)]
+	return append(first, rest...)
+}
+
+// shortlist keeps the candidates that are worth a try. Anyone can name a chain in a header, so those under which votes
+// of this height have verified come first.
+func (s *sifted) shortlist() {
+	if len(s.candidates) <= maxChainsTried {
+		return
+	}
+	verified := map[*dossier]int{}
+	for _, o := range s.outcomes {
+		if o.status == Verified {
+			verified[o.chain]++
+		}
+	}
+	slices.SortStableFunc(s.candidates, func(a, b *dossier) int { return cmp.Compare(verified[b], verified[a]) })
+	s.candidates = s.candidates[:maxChainsTried]
 }
 
 // sift verifies the messages of several heights together.
@@ -134,6 +150,9 @@ func (v *Investigation) sift(heights []int64) []*sifted {
 	}
 	// A vote is tried under the chain that its source named, and then under the others.
 	v.verifyUnder(all, func(_ *sifted, o outcome) *dossier { return o.chain })
+	for _, s := range all {
+		s.shortlist()
+	}
 	for attempt := 0; len(v.ranking) > 1 && attempt < min(len(v.ranking), maxChainsTried); attempt++ {
 		v.verifyUnder(all, func(s *sifted, o outcome) *dossier {
 			if o.status != Rejected || s.candidates[attempt] == o.chain {
@@ -243,6 +262,7 @@ func (v *Investigation) messagesAt(height int64) []chainMessages {
 		for i := range s.outcomes {
 			s.outcomes[i] = outcome{shelf.sound, Verified}
 		}
+		s.shortlist()
 		v.arrange(s)
 		return s.verified, len(s.votes)
 	})
