@@ -68,7 +68,9 @@ func (s *session) trace(ctx context.Context, other *session, differing int64) bo
 		return false
 	}
 	s.source.log.Warn("two nodes differ", "other", other.Name(), "height", at.height)
-	sides := map[*session][]fetched{s: s.side(ctx, at, other.Name()), other: other.side(ctx, at, s.Name())}
+	ours, oursAgain := s.side(ctx, at, other.Name())
+	theirs, theirsAgain := other.side(ctx, at, s.Name())
+	sides := map[*session][]fetched{s: ours, other: theirs}
 	for owner := range sides { // the difference may be that one of them has just been reset
 		if _, _, err := owner.confirm(ctx); err != nil {
 			return false
@@ -79,7 +81,7 @@ func (s *session) trace(ctx context.Context, other *session, differing int64) bo
 			owner.emit(f)
 		}
 	}
-	return true
+	return !oursAgain && !theirsAgain
 }
 
 // pair is two nodes on a run, in either order.

@@ -233,6 +233,27 @@ func TestAForkLongPastIsTracedBesideAStuckNode(t *testing.T) {
 	}
 }
 
+func TestASideOfAForkIsAskedForAgain(t *testing.T) {
+	t.Parallel()
+	a := newHistory(200)
+	b := a.branch(50)
+	var busy atomic.Bool
+	busy.Store(true)
+	nodeB := serve(t, b, func(s *fakeState) {
+		s.fault = func(w http.ResponseWriter, _ *http.Request, route string, _ int64) bool {
+			refuse := route == "block" && busy.Load()
+			if refuse {
+				http.Error(w, "busy", http.StatusServiceUnavailable)
+			}
+			return refuse
+		}
+	})
+	f := follow(t, FollowOptions{}, serve(t, a).URL, nodeB.URL)
+	testnet.Wait(t, "the gap", func() bool { return f.lacks(50, 50, "not fetched whole") })
+	busy.Store(false)
+	testnet.Wait(t, "the other side", func() bool { return f.decided(50, b.hash(50)) })
+}
+
 func TestANodeThatChangesBranch(t *testing.T) {
 	t.Parallel()
 	a := newHistory(60)

@@ -54,7 +54,8 @@ func (s *survey) sendSide(ctx context.Context, v *visit, at split, other *visit)
 		return nil
 	}
 	v.sides[at] = true
-	for _, f := range v.side(ctx, at, other.Name()) {
+	side, _ := v.side(ctx, at, other.Name()) // A gap says what is missing.
+	for _, f := range side {
 		if err := v.send(s.deliver, f); err != nil {
 			return err
 		}

@@ -54,7 +54,8 @@ func (r *runs) place(ctx context.Context, n *node, status rpcclient.Status) (col
 	for key, point := range r.points {
 		// A fork in a chain's first heights can look like a reset, so other nodes' tips count only beyond those.
 		const youngChain = 10
-		if key.chainID == n.chainID && point.Tip.Height > max(1, status.Earliest)+youngChain {
+		below := point.Tip.Height > 0 && point.Tip.Height < status.Earliest
+		if key.chainID == n.chainID && (below || point.Tip.Height > max(1, status.Earliest)+youngChain) {
 			tips = append(tips, point.Tip)
 		}
 	}
@@ -114,15 +115,41 @@ func (n *node) beganAfter(ctx context.Context, status rpcclient.Status, tip coll
 			return collector.Mark{}, false, errUndecided
 		}
 		header, err := n.header(ctx, height)
-		if err == nil {
+		switch {
+		case err == nil && height > 1 && header.Parent().IsZero():
+			return n.beganAt(ctx, status, height, tip)
+		case err == nil:
 			return markOf(header), header.Time().After(tip.Time), nil
-		}
-		if isTemporary(err) || ctx.Err() != nil {
+		case isTemporary(err) || ctx.Err() != nil:
 			return collector.Mark{}, false, err
 		}
-		if earliest = heightIn(err, rpcclient.Pruned); earliest == 0 || earliest > tip.Height {
+		if earliest = heightIn(err, rpcclient.Pruned); earliest == 0 {
 			break
 		}
+		if earliest > tip.Height {
+			return n.beganAt(ctx, status, earliest, tip)
+		}
+	}
+	return collector.Mark{}, false, nil
+}
+
+// beganAt is beganAfter for a node that holds nothing below tip. It may only have pruned. But if its earliest block has
+// no parent, the chain was started again from an export, and the height at which it had halted is signed anew.
+func (n *node) beganAt(ctx context.Context, status rpcclient.Status, earliest int64, tip collector.Mark) (collector.Mark, bool, error) {
+	header, err := n.header(ctx, earliest)
+	if err == nil {
+		if header.Hash() == tip.Block || !header.Parent().IsZero() {
+			return collector.Mark{}, false, nil
+		}
+		if status.Latest <= earliest {
+			return collector.Mark{}, false, errUndecided
+		}
+		if header, err = n.header(ctx, earliest+1); err == nil {
+			return markOf(header), header.Time().After(tip.Time), nil
+		}
+	}
+	if isTemporary(err) || ctx.Err() != nil {
+		return collector.Mark{}, false, err
 	}
 	return collector.Mark{}, false, nil
 }

@@ -77,15 +77,15 @@ func findSplit(ctx context.Context, a, b headerAt, differing int64) (split, erro
 }
 
 // side fetches a node's side of a split: the block itself, its parent, which says which set had the vote, and its
-// child, which carries the canonical commit. other names the node that differs.
-func (n *node) side(ctx context.Context, at split, other string) []fetched {
-	var side []fetched
+// child, which carries the canonical commit. other names the node that differs. again is set if another try may give more.
+func (n *node) side(ctx context.Context, at split, other string) (side []fetched, again bool) {
 	for height := max(at.height-1, 1); height <= at.height+1; height++ {
 		f, err := n.commit(ctx, height)
 		if err == nil {
 			err = errors.Join(n.addSet(ctx, &f, f.header.Validators(), height), n.addBlock(ctx, &f))
 			side = append(side, f)
 		}
+		again = again || err != nil && height <= at.height && (isTemporary(err) || ctx.Err() != nil)
 		if err != nil && height == at.height {
 			side = append(side, gapOf(height, height, "the node differs from "+other+" here, and its side was not fetched whole: "+cause(err)))
 		}
@@ -94,5 +94,5 @@ func (n *node) side(ctx context.Context, at split, other string) []fetched {
 		side = append(side, gapOf(at.height, at.height, fmt.Sprintf("the node differs from %s at the lowest height that both hold, "+
 			"so they may have parted earlier; add an archive node of each branch", other)))
 	}
-	return side
+	return side, again
 }
