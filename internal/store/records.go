@@ -70,8 +70,6 @@ type Run struct {
 	Start collector.Mark `json:"start,omitzero"`
 	// Rooted is set once an established validator has voted for a header that is held.
 	Rooted bool `json:"rooted,omitempty"`
-	// Began is the time of the earliest committed block that was seen.
-	Began time.Time `json:"began,omitzero"`
 
 	Verified     int64 `json:"verified"`
 	Rejected     int64 `json:"rejected"`

@@ -57,6 +57,8 @@ type testChain struct {
 	set     *chain.ValidatorSet
 	signers map[chain.Address]signer
 	last    *chain.Header
+	// genesisTime dates the first block, if it is set.
+	genesisTime time.Time
 	// churn changes a power in every block, as delegations do.
 	churn bool
 }
@@ -140,6 +142,8 @@ func (c *testChain) next(origin string) collector.Batch {
 	}
 	if c.last != nil {
 		raw.LastBlockId = blockID(c.last.Hash()).Proto()
+	} else if !c.genesisTime.IsZero() {
+		raw.Time = c.genesisTime
 	}
 	c.last, _ = chain.NewHeader(raw)
 	batch := c.batch(origin, c.votes(chain.Precommit)...)

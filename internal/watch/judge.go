@@ -235,9 +235,6 @@ func (r *run) advance(height int64, seen *detect.View) {
 		tip := store.Tip{Height: height, Set: c.Tally.Set().Hash(), Arrived: r.engine.opts.Now()}
 		if c.Header != nil {
 			tip.Time = c.Header.Time()
-			if r.state.Began.IsZero() || tip.Time.Before(r.state.Began) && r.height(height).summary.Flags&store.Unjudged != 0 {
-				r.state.Began, r.changed = tip.Time, true
-			}
 		}
 		old := r.state.Tip
 		if height <= old.Height || c.Header != nil && tip.Time.Before(old.Time) {

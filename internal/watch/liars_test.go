@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"context"
 	"fmt"
 	"testing"
 	"time"
@@ -166,16 +167,87 @@ func TestAResetAccusesNobody(t *testing.T) {
 
 func TestAFalseResetHidesNoFork(t *testing.T) {
 	t.Parallel()
+	for name, further := range map[string]int{"on a chain that goes on": 3, "on a chain that stands": 0} {
+		b, c := open(t, Options{}), newChain("a", 4)
+		b.grow(c, "node", 9)
+		other := c.branch("b")
+		b.give(c.next("node"))
+		fake := newChain("liar", 4)
+		fake.began = epoch.Add(8*time.Second + time.Nanosecond - 24*time.Hour)
+		b.grow(fake.reset(), "liar", 5)
+		b.grow(c, "node", further)
+		b.give(other.next("other"))
+		if forks := b.result().Forks; len(forks) != 1 || forks[0].Height != 10 {
+			t.Errorf("%s, the forks are %+v", name, forks)
+		}
+	}
+}
+
+type batches []collector.Batch
+
+func (all batches) Collect(_ context.Context, deliver collector.Sink) error {
+	for _, b := range all {
+		if err := deliver(b); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func TestAnUploadGoesToItsOwnRun(t *testing.T) {
+	t.Parallel()
+	for name, laggards := range map[string][]string{"with all nodes reset": nil, "with most not yet": {"second", "third"}} {
+		b, old := open(t, Options{Uploads: true}), newChain("a", 4)
+		anew := old.reset()
+		var files batches
+		for range 10 {
+			batch := old.next("node")
+			for _, origin := range laggards {
+				batch.Origin, batch.Votes = origin, old.votes(chain.Precommit)
+				b.give(batch)
+			}
+			batch.Origin, batch.Votes = "node", old.votes(chain.Precommit)
+			b.give(batch)
+			files = append(files, collector.Batch{Origin: "old.wal", Votes: old.votes(chain.Precommit)})
+		}
+		anew.genesisTime = epoch // The genesis file was used again, and dates the first block.
+		for range 10 {
+			b.give(anew.next("node"))
+			files = append(files, collector.Batch{Origin: "new.wal", Votes: anew.votes(chain.Precommit)})
+		}
+		if got, err := b.Upload(t.Context(), files); err != nil || got.Votes.Verified != 80 || len(got.Chains) != 2 {
+			t.Errorf("%s: %+v, %v", name, got, err)
+		}
+		b.accusesNobody()
+	}
+}
+
+func TestOnlyAValidatorsVoteTellsOfAResetOverGossip(t *testing.T) {
+	t.Parallel()
 	b, c := open(t, Options{}), newChain("a", 4)
 	b.grow(c, "node", 10)
-	fake := newChain("liar", 4)
-	fake.began = epoch.Add(9*time.Second + time.Millisecond - 24*time.Hour)
-	b.grow(fake.reset(), "liar", 5)
-	b.grow(c, "node", 2)
-	other := c.branch("b")
-	b.give(c.next("node"))
-	b.give(other.next("other"))
-	if forks := b.result().Forks; len(forks) != 1 || forks[0].Height != 13 {
-		t.Errorf("forks: %+v", forks)
+	check(t, b.Sink(Peer)(c.batch("peer", c.votes(chain.Prevote)...)))
+	anew := c.reset().vote(0, chain.Prevote, 1, 0, madeUp())
+	forged := anew
+	forged.Round++
+	for i, vote := range []chain.Vote{forged, anew} {
+		if check(t, b.Sink(Peer)(c.batch("peer", vote))); len(b.Chains()) != 1+i {
+			t.Errorf("%d runs after vote %d", len(b.Chains()), i)
+		}
+	}
+}
+
+func TestOneOffenderCannotCrowdOutAnother(t *testing.T) {
+	t.Parallel()
+	b, c := open(t, Options{}), newChain("a", 2)
+	b.grow(c, "node", maxCited+10)
+	for height := int64(1); height <= maxCited+5; height++ {
+		check(t, b.Sink(RPC)(c.secondVote("node", 0, height)))
+	}
+	check(t, b.Settle())
+	b.give(c.secondVote("node", 1, maxCited+8))
+	r := b.result()
+	if last := r.Findings[len(r.Findings)-1]; len(r.Findings) != maxCited+1 || last.Validators[0] != c.validator(1) || !hasNote(r.Gaps, findingsDropped) {
+		t.Errorf("%d findings, the last at height %d", len(r.Findings), last.Height)
 	}
 }

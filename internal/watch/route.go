@@ -8,6 +8,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/consensus"
+	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/store"
 	"github.com/inquest-bft/inquest/internal/view"
 )
@@ -175,13 +176,14 @@ func (e *Engine) routePeer(s *source, link *store.Link, batch *collector.Batch) 
 	return r
 }
 
-// signedAnew reports whether a peer that has been at head has gone back to a height and gives a vote there that is
-// dated after later blocks. A node does that only when its chain has begun again.
+// signedAnew reports whether a peer that has been at head has gone back to a height and gives a validator's vote there
+// that is dated after later blocks. A node does that only when its chain has begun again.
 func (r *run) signedAnew(vote *chain.Vote, head int64) bool {
 	if plus(vote.Height, 2) > head {
 		return false
 	}
 	later, _ := r.held.atOrAbove(vote.Height + 2)
 	summary := r.height(later).summary
-	return summary.Flags&store.HasHeaders != 0 && vote.Time.After(summary.Dated)
+	return summary.Flags&store.HasHeaders != 0 && vote.Time.After(summary.Dated) && vote.Validate() == nil &&
+		pipeline.VerifyVotes(establishedOnly{r}, r.state.ChainID, []*chain.Vote{vote})[0] == pipeline.Verified
 }

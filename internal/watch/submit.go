@@ -1,11 +1,13 @@
 package watch
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/inquest-bft/inquest/chain"
@@ -19,7 +21,7 @@ import (
 
 const (
 	submitEvery = time.Second
-	// stepTimeout keeps a node that hangs from holding up the next.
+	// stepTimeout bounds how long a node that hangs can hold up the next step with the others.
 	stepTimeout = 30 * time.Second
 	// byHand ends the reason for a hold.
 	byHand = "; if it is right, download the proof and run 'inquest submit'"
@@ -122,20 +124,10 @@ func (s *Submitter) step(ctx context.Context, r *run, f detect.Finding, result d
 	if err != nil {
 		return reach(view.SubmissionRefused, err.Error())
 	}
-	best, trouble := submit.State{}, errors.New("no node of this chain is connected")
-	for _, node := range s.nodesOf(r) {
-		state := p.Nodes[node.Name()]
-		if !state.Done() {
-			bounded, cancel := context.WithTimeout(ctx, stepTimeout)
-			state, err = submit.Step(bounded, node, p.charge, state, submit.Options{})
-			if cancel(); err != nil {
-				trouble = err
-			}
-			p.Nodes[node.Name()] = state
-		}
-		if rank(state.Stage) > rank(best.Stage) {
-			best = state
-		}
+	states, trouble := s.offer(ctx, r, p)
+	best := submit.State{}
+	if len(states) > 0 {
+		best = slices.MaxFunc(states, func(a, b submit.State) int { return cmp.Compare(rank(a.Stage), rank(b.Stage)) })
 	}
 	next.Progress, _ = json.Marshal(p) // It holds plain values only.
 	switch next.CommittedAt = best.Block; best.Stage {
@@ -153,6 +145,36 @@ func (s *Submitter) step(ctx context.Context, r *run, f detect.Finding, result d
 		return reach(view.SubmissionRefused, best.Message)
 	}
 	return reach(view.SubmissionPending, trouble.Error())
+}
+
+// offer takes a step with each of the run's nodes at once, and returns where all of them stand. One that is down still
+// counts, so that another's refusal is not the end.
+func (s *Submitter) offer(ctx context.Context, r *run, p *progress) (states []submit.State, trouble error) {
+	var sources []view.Source
+	if sight := r.Sight(); sight != nil {
+		sources = sight.Sources
+	}
+	nodes := slices.DeleteFunc(slices.Clone(s.Nodes), func(node *submit.Node) bool {
+		return !slices.ContainsFunc(sources, func(s view.Source) bool { return s.Name == node.Name() })
+	})
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
+	defer cancel()
+	var steps sync.WaitGroup
+	states, errs := make([]submit.State, len(nodes)), make([]error, len(nodes))
+	for i, node := range nodes {
+		switch states[i] = p.Nodes[node.Name()]; {
+		case states[i].Done():
+		case slices.ContainsFunc(sources, func(s view.Source) bool { return s.Name == node.Name() && s.Connected }):
+			steps.Go(func() { states[i], errs[i] = submit.Step(ctx, node, p.charge, states[i], submit.Options{}) })
+		default:
+			errs[i] = fmt.Errorf("%s is not connected", node.Name())
+		}
+	}
+	steps.Wait()
+	for i, node := range nodes {
+		p.Nodes[node.Name()] = states[i]
+	}
+	return states, cmp.Or(append(errs, errors.New("no node of this chain is connected"))...)
 }
 
 // rank orders the stages of several nodes, so that a submission fails only if it does with every node.
@@ -181,13 +203,6 @@ func (s *Submitter) progressOf(r *run, f detect.Finding, result detect.Result, o
 	}
 	s.progress[f.ID] = p
 	return p, nil
-}
-
-func (s *Submitter) nodesOf(r *run) []*submit.Node {
-	sight := r.Sight()
-	return slices.DeleteFunc(slices.Clone(s.Nodes), func(node *submit.Node) bool {
-		return sight == nil || !slices.ContainsFunc(sight.Sources, func(s view.Source) bool { return s.Name == node.Name() && s.Connected })
-	})
 }
 
 // hold returns why a finding must wait for a person, or "".

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
@@ -184,44 +183,4 @@ func (u *upload) guess(batch *collector.Batch) *run {
 		}
 	}
 	return u.engine.current(slices.MaxFunc(candidates, func(a, b *run) int { return cmp.Compare(scores[a], scores[b]) }).state.ChainID)
-}
-
-// at returns the run of this one's chain that was under way at a time: this one, or one that a reset has ended.
-func (r *run) at(t time.Time) *run {
-	for r.state.Resets > 0 && t.Before(r.state.Began) {
-		earlier := slices.DeleteFunc(r.engine.runsOf(r.state.ChainID), func(o *run) bool { return o.state.Resets >= r.state.Resets })
-		if len(earlier) == 0 {
-			break
-		}
-		r = slices.MaxFunc(earlier, func(a, b *run) int { return cmp.Compare(a.state.Resets, b.state.Resets) })
-	}
-	return r
-}
-
-// byRun divides a batch by the dates of its messages, since a file cannot say which run of a chain it is from.
-func (r *run) byRun(batch *collector.Batch) map[*run]*collector.Batch {
-	if r.state.Resets == 0 {
-		return map[*run]*collector.Batch{r: batch}
-	}
-	rest := *batch
-	rest.Votes, rest.Proposals, rest.Headers = nil, nil, nil
-	parts := map[*run]*collector.Batch{r: &rest}
-	part := func(t time.Time) *collector.Batch {
-		owner := r.at(t)
-		parts[owner] = cmp.Or(parts[owner], &collector.Batch{Lists: batch.Lists})
-		return parts[owner]
-	}
-	for _, vote := range batch.Votes {
-		p := part(vote.Time)
-		p.Votes = append(p.Votes, vote)
-	}
-	for _, proposal := range batch.Proposals {
-		p := part(proposal.Time)
-		p.Proposals = append(p.Proposals, proposal)
-	}
-	for _, header := range batch.Headers {
-		p := part(header.Time())
-		p.Headers = append(p.Headers, header)
-	}
-	return parts
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/store"
 	"github.com/inquest-bft/inquest/internal/view"
@@ -14,6 +15,9 @@ import (
 // maxCited bounds the heights with findings that a run keeps, since they stay in memory and are never pruned. Forks
 // have as much room again.
 const maxCited = 10_000
+
+// keptForEach is how many proven findings against a validator are kept even past maxCited.
+const keptForEach = 8
 
 // incidentWindow is how long a new finding joins the alert of an earlier one at its height or against its validator.
 const incidentWindow = time.Hour
@@ -60,8 +64,28 @@ func (r *run) putSighting(s store.Sighting) {
 	r.engine.unsaved.bytes += recordCost + len(s.Explanation)
 }
 
+// hasRoomFor keeps room for a validator's first findings, so that another cannot hide them by offending without end.
 func (j *round) hasRoomFor(verdict detect.Result) bool {
-	return len(j.verdicts.cited)+len(j.changes) < maxCited*(1+len(verdict.Forks))
+	if len(j.verdicts.cited)+len(j.changes) < maxCited*(1+len(verdict.Forks)) {
+		return true
+	}
+	heights := map[chain.Address]int{}
+	count := func(findings []detect.Finding) {
+		for _, f := range findings {
+			if f.Verdict == detect.Proven {
+				heights[f.Validators[0]]++
+			}
+		}
+	}
+	for _, c := range j.verdicts.cited {
+		count(c.Findings)
+	}
+	for _, changed := range j.changes {
+		count(changed.Findings)
+	}
+	return slices.ContainsFunc(verdict.Findings, func(f detect.Finding) bool {
+		return f.Verdict == detect.Proven && f.Power > 0 && heights[f.Validators[0]] < keptForEach
+	})
 }
 
 func forkID(height int64) string { return fmt.Sprintf("fork-%d", height) }

@@ -1,11 +1,15 @@
 package endtoend
 
 import (
+	"bytes"
 	"fmt"
 	"io"
+	"log"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -15,7 +19,6 @@ import (
 	"time"
 
 	abci "github.com/cometbft/cometbft/abci/types"
-	"github.com/cometbft/cometbft/privval"
 	cmtproto "github.com/cometbft/cometbft/proto/tendermint/types"
 	"github.com/cometbft/cometbft/types"
 
@@ -33,20 +36,54 @@ func settings(t *testing.T, format string, args ...any) (home string) {
 
 // Each node is given one of two votes, for a round that the chain never reaches, so that neither gossips its vote or
 // sees the conflict. Only the watcher has both.
+// seesADoubleVote gives each node another vote of the first puppet, until the watcher has both.
+func (p *process) seesADoubleVote(network *testnet.Network) {
+	p.reaches(2)
+	for len(p.report().Chains[0].Findings) == 0 {
+		height := network.Nodes[0].RoundState().Height
+		for _, node := range network.Nodes {
+			node.GiveVote(network.Vote(network.Puppets[0], cmtproto.PrevoteType, height, 40, testnet.BlockID(node.Name)))
+		}
+		p.reaches(height + 1)
+	}
+}
+
+func TestEvidenceThatNoNodeTakesEndsAsRefused(t *testing.T) {
+	t.Parallel()
+	network := testnet.Start(t, testnet.Options{Powers: []int64{100, 100}, Puppets: []int64{1}, BlockInterval: 500 * time.Millisecond})
+	args := []string{"--submit"}
+	for _, node := range network.Nodes {
+		target, err := url.Parse(node.RPC)
+		check(t, err)
+		proxy := httputil.NewSingleHostReverseProxy(target)
+		proxy.ErrorLog = log.New(io.Discard, "", 0)
+		public := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			body, _ := io.ReadAll(r.Body)
+			if r.Body = io.NopCloser(bytes.NewReader(body)); bytes.Contains(body, []byte("broadcast_evidence")) {
+				http.Error(w, "not here", http.StatusForbidden)
+				return
+			}
+			proxy.ServeHTTP(w, r)
+		}))
+		t.Cleanup(public.Close)
+		args = append(args, "--rpc", public.URL)
+	}
+	p := launch(t, settings(t, "submit_delay = '1s'"), args...)
+	p.seesADoubleVote(network)
+	testnet.Wait(t, "the refusal and its reason", func() bool {
+		reply := p.get("api/v1/chains/" + network.ChainID + "/submissions")
+		return strings.Contains(reply, `"refused"`) && strings.Contains(reply, "does not take evidence")
+	})
+	p.stop()
+}
+
 func TestADoubleVoteGetsIntoABlock(t *testing.T) {
 	t.Parallel()
 	network := testnet.Start(t, testnet.Options{Powers: []int64{100, 100}, Puppets: []int64{1}, BlockInterval: 500 * time.Millisecond})
 	home, puppet := settings(t, "submit_delay = '1s'"), network.Puppets[0]
 	args := []string{"--submit", "--rpc", network.Nodes[0].RPC, "--rpc", network.Nodes[1].RPC}
 	p := launch(t, home, args...)
-	p.reaches(2)
-	for len(p.report().Chains[0].Findings) == 0 {
-		height := network.Nodes[0].RoundState().Height
-		for _, node := range network.Nodes {
-			node.GiveVote(network.Vote(puppet, cmtproto.PrevoteType, height, 40, testnet.BlockID(node.Name)))
-		}
-		p.reaches(height + 1)
-	}
+	p.seesADoubleVote(network)
 	submissions := "api/v1/chains/" + network.ChainID + "/submissions"
 	testnet.Wait(t, "the evidence to be sent", func() bool {
 		reply := p.get(submissions)
@@ -163,32 +200,4 @@ func TestFiftyKills(t *testing.T) {
 		t.Errorf("%d findings are kept, and %d were announced", len(kept), len(announced))
 	}
 	t.Logf("%d heights, %d findings, %d of them announced in a log", c.ToHeight, len(c.Findings), len(announced))
-}
-
-func TestARealResetAccusesNobody(t *testing.T) {
-	t.Parallel()
-	network := testnet.Start(t, testnet.Options{Powers: []int64{10}})
-	node := network.Nodes[0]
-	p := launch(t, t.TempDir(), "--rpc", node.RPC, "--from", "1")
-	before := p.until("the first run", func(c report.Chain) bool { return c.ToHeight > 8 && c.FromHeight == 1 }).ToHeight
-
-	node.Stop()
-	data := filepath.Join(node.Home, "data")
-	check(t, os.RemoveAll(data))
-	check(t, os.Mkdir(data, 0o700))
-	privval.NewFilePV(node.Key, filepath.Join(node.Home, "config", "priv_validator_key.json"), filepath.Join(data, "priv_validator_state.json")).Save()
-	node.App = &testnet.App{}
-	node.Start()
-
-	var chains []report.Chain
-	testnet.Wait(t, "the second run", func() bool {
-		chains = p.report().Chains
-		return len(chains) == 2 && min(chains[0].ToHeight, chains[1].ToHeight) >= before && chains[0].FromHeight+chains[1].FromHeight == 2
-	})
-	for _, c := range chains {
-		if len(c.Findings)+len(c.Forks) > 0 {
-			t.Errorf("got %+v", c)
-		}
-	}
-	p.stop()
 }
