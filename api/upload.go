@@ -113,7 +113,7 @@ func (p *parcel) addForm(form *multipart.Reader) error {
 	for {
 		field, err := form.NextPart()
 		switch {
-		case err == io.EOF: //nolint:errorlint // A form that is cut off gives an error that wraps io.EOF.
+		case err == io.EOF: // A form that is cut off gives an error that wraps io.EOF.
 			return nil
 		case err != nil:
 			return err

@@ -113,7 +113,7 @@ func essence(r report.Report) []string {
 			lines = append(lines, fmt.Sprint(f.ID, f.Offence, f.Verdict, f.Explanation, f.Power))
 			for _, act := range f.Acts {
 				for _, v := range act.Votes {
-					lines = append(lines, fmt.Sprint(act.Rule, v.Signature))
+					lines = append(lines, fmt.Sprintf("%s %x", act.Rule, v.Signature))
 				}
 			}
 		}

@@ -123,17 +123,17 @@ func serveRecording(t *testing.T, dir, chainID string) (url string, sent *atomic
 		}
 		_ = json.NewDecoder(r.Body).Decode(&call) // A GET has no body.
 		height := cmp.Or(call.Params.Height, strings.Trim(r.FormValue("height"), `"`))
-		switch route := cmp.Or(call.Method, strings.TrimPrefix(r.URL.Path, "/")); {
-		case route == "broadcast_evidence":
+		switch route := cmp.Or(call.Method, strings.TrimPrefix(r.URL.Path, "/")); route {
+		case "broadcast_evidence":
 			sent.Add(1)
 			reply(`{"hash":"AA=="}`)
-		case route == "status":
+		case "status":
 			reply(fmt.Sprintf(`{"node_info":{"network":%q},"sync_info":{"earliest_block_height":"1","latest_block_height":"%d"}}`, chainID, tip))
-		case route == "consensus_params":
+		case "consensus_params":
 			reply(`{"consensus_params":{"evidence":{"max_age_num_blocks":"100000","max_age_duration":"172800000000000","max_bytes":"1048576"}}}`)
-		case route == "validators":
+		case "validators":
 			http.ServeFile(w, r, filepath.Join(dir, "validators-"+height+"-1.json"))
-		case route == "commit" || route == "block":
+		case "commit", "block":
 			http.ServeFile(w, r, filepath.Join(dir, route+"-"+height+".json"))
 		default:
 			fmt.Fprint(w, `{"jsonrpc":"2.0","id":-1,"error":{"code":-32601,"message":"Method not found"}}`)
