@@ -162,7 +162,8 @@ func (q *inquiry) judgeAgainstTrust(header *chain.Header) {
 }
 
 // onAnotherBranch reports whether the branch that leads to header is shown to have left the trusted one lower down, so
-// that its signers owe nothing here: honest nodes have forked before, or a quorum of a trusted set committed its parent.
+// that its signers owe nothing here: honest nodes have forked before, or its parent is at hand and a quorum of a trusted
+// set signed one of the two.
 func (q *inquiry) onAnotherBranch(header *chain.Header) bool {
 	if q.trusted == nil || header.Parent() == q.trusted.Parent() {
 		return false
@@ -174,12 +175,13 @@ func (q *inquiry) onAnotherBranch(header *chain.Header) bool {
 	if parent == nil || !follows(header, parent) {
 		return false
 	}
-	commit := q.headedView(parent.Height()).committed(parent.Hash())
-	if commit == nil {
-		return false
+	signers := [][]chain.Address{
+		signersOf(q.view.precommits(header.Hash())), signersOf(q.headedView(parent.Height()).precommits(parent.Hash())),
 	}
 	for earlier := range q.lineage(q.trusted) {
-		if earlier.firm && powerOf(earlier.set, signersOf(commit.Votes)) >= consensus.Quorum(earlier.set.TotalPower()) {
+		if earlier.firm && slices.ContainsFunc(signers, func(of []chain.Address) bool {
+			return consensus.HasQuorum(powerOf(earlier.set, of), earlier.set.TotalPower())
+		}) {
 			return true
 		}
 	}

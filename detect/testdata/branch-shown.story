@@ -1,8 +1,7 @@
-# The trusted side is known at height 3 only. Honest 3 has shown its branch: a real quorum committed the parent.
+# The trusted side is known at height 3 only. A real quorum signed the other block, and honest 3 has shown its parent.
 set S 0 1 2 3
 height 2
 block B parent=G
-precommit 0 B 0,1,3
 height 3
 block A2 parent=A app=a
 block B2 parent=B app=b

@@ -83,16 +83,8 @@ func (w *watcher) readTrust(ctx context.Context) (err error) {
 		return nil
 	}
 	var vouched pipeline.Vouched
-	for _, given := range w.settings.Trust {
-		anchor, isAnchor, err := pipeline.ParseAnchor(given)
-		switch {
-		case err != nil:
-			return err
-		case isAnchor:
-			vouched.Add(collector.Batch{Decided: []collector.Decision{{Height: anchor.Height, Block: anchor.Block}}})
-		default:
-			w.trusted = append(w.trusted, given)
-		}
+	if w.trusted, err = vouched.AddAnchors(w.settings.Trust); err != nil {
+		return err
 	}
 	if len(w.trusted) > 0 {
 		err = files.Source{Paths: w.trusted}.Collect(ctx, func(batch collector.Batch) error {

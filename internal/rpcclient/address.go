@@ -31,15 +31,6 @@ func IsAddress(s string) bool { return withScheme.MatchString(strings.TrimSpace(
 // IsHostPort reports whether s could be an address without its scheme. It could be a file's name too.
 func IsHostPort(s string) bool { return hostPort.MatchString(s) }
 
-// Redact returns the name under which an address may be shown.
-func Redact(address string) string {
-	a, err := parseAddress(address)
-	if err != nil {
-		return "an invalid RPC address"
-	}
-	return a.name
-}
-
 // address is where a node is, split into what may be shown and what may not.
 type address struct {
 	// base has no userinfo, but its path and query may hold a token.

@@ -93,7 +93,7 @@ func TestAddresses(t *testing.T) {
 		"http://node/SECRET/commit?height=2": "the route /commit",
 	} {
 		_, err := New(address, Options{})
-		if !IsAddress(address) || err == nil || !strings.Contains(err.Error(), words) || strings.Contains(err.Error()+Redact(address), "SECRET") {
+		if !IsAddress(address) || err == nil || !strings.Contains(err.Error(), words) || strings.Contains(err.Error(), "SECRET") {
 			t.Errorf("%s: %v", address, err)
 		}
 	}
@@ -102,7 +102,8 @@ func TestAddresses(t *testing.T) {
 			t.Errorf("%s is taken for an address", path)
 		}
 	}
-	if Redact("https://node/one") == Redact("https://node/two") {
+	one, _ := parseAddress("https://node/one")
+	if two, _ := parseAddress("https://node/two"); one.name == two.name {
 		t.Error("two endpoints of one host have one name")
 	}
 }

@@ -5,13 +5,13 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/store"
+	"github.com/inquest-bft/inquest/internal/text"
 )
 
 // What is kept of the things that sources say without a signature.
@@ -21,12 +21,7 @@ const (
 	maxTextLen       = 1000
 )
 
-func clip(s string) string {
-	if len(s) <= maxTextLen {
-		return s
-	}
-	return strings.ToValidUTF8(s[:maxTextLen], "") + "…"
-}
+func clip(s string) string { return text.Clip(s, maxTextLen) }
 
 func (in *intake) addEvidence(found []collector.Evidence) {
 	for _, ev := range found {
