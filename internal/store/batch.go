@@ -31,6 +31,8 @@ func (s *Store) Commit(b *Batch) error {
 	if len(b.changes) == 0 && b.err == nil {
 		return nil
 	}
+	s.dropping.RLock()
+	defer s.dropping.RUnlock()
 	err := errors.Join(b.err, s.checkSpace())
 	for rest := b.changes; err == nil && len(rest) > 0; {
 		err = s.db.Update(func(txn *badger.Txn) (err error) {

@@ -9,7 +9,8 @@ const Format = 1
 // rest as listed. Numbers are big-endian, so that keys sort by height.
 type kind byte
 
-// Every kind of key. Values are packed (codec.go) or JSON (records.go).
+// Every kind of key. Values are packed (codec.go) or JSON (records.go). Reclaim also writes keys of blocks and votes
+// that lack the height's last byte, and have no content.
 const (
 	kindSummary kind = 'i' // height → Summary, packed
 	kindBlocks  kind = 'h' // height → Blocks, packed

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -50,6 +51,8 @@ type Store struct {
 	db   *badger.DB
 	dir  string
 	free func() (int64, error)
+	// dropping keeps writers waiting during Reclaim, when Badger would fail them.
+	dropping sync.RWMutex
 }
 
 // Open opens the store in dir, and creates it if there is none.
@@ -181,8 +184,10 @@ func (s *Store) Size() int64 {
 	return total
 }
 
-// Tidy frees the space of large values that have been replaced or deleted. Badger frees that of others by itself.
+// Tidy frees the space of large values that have been replaced or deleted.
 func (s *Store) Tidy() error {
+	s.dropping.RLock()
+	defer s.dropping.RUnlock()
 	if err := s.db.RunValueLogGC(0.5); err != nil && !errors.Is(err, badger.ErrNoRewrite) && !errors.Is(err, badger.ErrRejected) {
 		return fmt.Errorf("cannot tidy the store in %s: %w", s.dir, err)
 	}

@@ -79,6 +79,7 @@ type Engine struct {
 	cache         cache
 	cachedMembers int
 	unsaved       unsaved
+	freed         freed
 	lookout       lookout
 	// kept is when tick last flushed and pruned. A fast source flushes more often, which must not put pruning off.
 	kept time.Time
@@ -251,6 +252,9 @@ func (e *Engine) tick() {
 		// Pruning keeps pace with any backfill, since intake waits for it.
 		for start := time.Now(); e.prune() && time.Since(start) < flushEvery/4; {
 			e.flush()
+		}
+		if e.freed.bytes >= reclaimAfter {
+			e.reclaim()
 		}
 	}
 }

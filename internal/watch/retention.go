@@ -168,6 +168,7 @@ func (r *run) remove(h *height) {
 		r.state.Pruned = store.Span{From: min(cmp.Or(r.state.Pruned.From, number), number), To: max(r.state.Pruned.To, number)}
 	}
 	r.state.Bytes -= h.summary.Bytes
+	e.freed.add(store.StretchOf(r.state.ID, number), h.summary.Bytes)
 	for _, heights := range []*spans{&r.stored, &r.held, &r.listed, &r.open} {
 		heights.set(number, false)
 	}

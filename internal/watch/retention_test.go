@@ -63,3 +63,28 @@ func TestTheSizeCapHoldsAndSparesFindings(t *testing.T) {
 		t.Errorf("findings %+v, gaps %+v", r.Findings, r.Gaps)
 	}
 }
+
+func TestPrunedHeightsGiveTheirSpaceBack(t *testing.T) {
+	t.Parallel()
+	b, c := open(t, Options{Retention: Retention{MaxBytes: 300_000}}), newChain("a", 20)
+	b.grow(c, "node", 600)
+	b.give(c.secondVote("node", 1, 512))
+	b.grow(c, "node", 3400)
+	b.restart()
+	full := b.db.Size()
+	b.pruneAll()
+	check(t, b.write(b.reclaim))
+	b.restart()
+	if size := b.db.Size(); size > full/3 {
+		t.Errorf("the store takes %d bytes, and took %d before pruning", size, full)
+	}
+	kept := b.chain("test-1")
+	for height := range b.runs[0].held.all() {
+		if len(kept.Messages(height).Signers()) != 20 || len(kept.Headers(height)) != 1 {
+			t.Fatalf("height %d is no longer whole", height)
+		}
+	}
+	if len(b.result().Findings) != 1 || !b.runs[0].held.has(511) {
+		t.Errorf("findings %+v", b.result().Findings)
+	}
+}
