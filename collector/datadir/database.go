@@ -16,6 +16,8 @@ type database interface {
 	get(key []byte) ([]byte, error)
 	// each visits every value, which is valid only during the visit.
 	each(visit func(value []byte)) error
+	// lostWrites reports whether the backend passed over a damaged journal or manifest, which it does without an error.
+	lostWrites() bool
 	close()
 }
 

@@ -27,6 +27,9 @@ func unusablef(format string, args ...any) error { return unusable(fmt.Sprintf(f
 
 const errIrrelevant = unusable("a database with no blocks, validators or evidence in it")
 
+const lostWrites = "the database's journal is damaged or cut off, so its newest heights may be missing; copy it again " +
+	"from the stopped node. A crash can leave it so too"
+
 // bulky are databases that can be very large and are known to hold nothing for us. They are not even opened.
 var bulky = map[string]bool{"application.db": true, "tx_index.db": true, "txindex.db": true, "metadata.db": true}
 
@@ -57,8 +60,14 @@ func (s Source) read(ctx context.Context, deliver collector.Sink) error {
 	}
 	defer db.close()
 	r := &reader{Source: s, ctx: ctx, deliver: deliver, db: db}
-	if err := r.read(); err != nil {
+	err, lost := r.read(), db.lostWrites()
+	switch {
+	case lost && errors.Is(err, errIrrelevant):
+		return unusable(lostWrites)
+	case err != nil:
 		return err
+	case lost:
+		r.batch.Gaps = append(r.batch.Gaps, collector.Gap{Reason: lostWrites})
 	}
 	return r.flush()
 }

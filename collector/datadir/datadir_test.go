@@ -197,6 +197,8 @@ func TestStoppedNode(t *testing.T) {
 				t.Error("the folder changed")
 			}
 
+			damage(t, h, filepath.Join(h.data, "blockstore.db"))
+
 			// A copy may lack the lock files, and once a node has reopened a database its records are in tables.
 			for _, name := range []string{"blockstore", "state"} {
 				db, err := reopen(filepath.Join(h.data, name+".db"))
@@ -246,8 +248,8 @@ func damage(t *testing.T, h history, dir string) {
 		}
 		for _, spoilt := range [][]byte{whole[:len(whole)/2], flipped} {
 			must(t, os.WriteFile(path, spoilt, 0o600))
-			got := read(t, datadir.Source{Path: dir, To: h.tip})
-			if reported += len(got.Gaps) + len(got.Skipped); len(got.Headers) != int(h.tip) && len(got.Gaps)+len(got.Skipped) == 0 {
+			got := read(t, datadir.Source{Path: dir})
+			if reported += len(got.Gaps) + len(got.Skipped); len(got.Headers) < int(h.tip) && len(got.Gaps)+len(got.Skipped) == 0 {
 				t.Errorf("damage to %s lost headers without a word", entry.Name())
 			}
 		}

@@ -8,23 +8,27 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/syndtr/goleveldb/leveldb"
 	"github.com/syndtr/goleveldb/leveldb/opt"
 	"github.com/syndtr/goleveldb/leveldb/storage"
 )
 
-type level struct{ db *leveldb.DB }
+type level struct {
+	db      *leveldb.DB
+	dropped *atomic.Bool
+}
 
 func openLevel(dir string, entries []fs.DirEntry) (database, error) {
-	files := levelFiles{dir: dir, names: map[storage.FileDesc]string{}}
+	files := levelFiles{dir: dir, names: map[storage.FileDesc]string{}, dropped: new(atomic.Bool)}
 	for _, entry := range entries {
 		if file, ok := parseLevelName(entry.Name()); ok {
 			files.names[file] = entry.Name()
 		}
 	}
 	db, err := leveldb.Open(files, &opt.Options{ReadOnly: true, ErrorIfMissing: true})
-	return level{db}, err
+	return level{db, files.dropped}, err
 }
 
 func (l level) get(key []byte) ([]byte, error) {
@@ -44,13 +48,16 @@ func (l level) each(visit func([]byte)) error {
 	return it.Error()
 }
 
+func (l level) lostWrites() bool { return l.dropped.Load() }
+
 func (l level) close() { _ = l.db.Close() }
 
 // levelFiles stands in for goleveldb's own storage, which even in read-only mode creates a missing LOCK file and holds
 // a lock that would keep the node from starting.
 type levelFiles struct {
-	dir   string
-	names map[storage.FileDesc]string
+	dir     string
+	names   map[storage.FileDesc]string
+	dropped *atomic.Bool
 }
 
 var levelTypes = map[string]storage.FileType{".log": storage.TypeJournal, ".ldb": storage.TypeTable, ".sst": storage.TypeTable}
@@ -101,9 +108,15 @@ func (f levelFiles) Open(file storage.FileDesc) (storage.Reader, error) {
 	return os.Open(filepath.Join(f.dir, name))
 }
 
+// Log is the only place where goleveldb tells of the records that it drops.
+func (f levelFiles) Log(line string) {
+	if strings.HasPrefix(line, "journal@drop") || strings.HasSuffix(line, "(skipped)") {
+		f.dropped.Store(true)
+	}
+}
+
 func (f levelFiles) Lock() (storage.Locker, error)                 { return f, nil }
 func (levelFiles) Unlock()                                         {}
-func (levelFiles) Log(string)                                      {}
 func (levelFiles) Close() error                                    { return nil }
 func (levelFiles) SetMeta(storage.FileDesc) error                  { return errReadOnly }
 func (levelFiles) Create(storage.FileDesc) (storage.Writer, error) { return nil, errReadOnly }

@@ -6,17 +6,23 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 
 	"github.com/cockroachdb/pebble"
+	"github.com/cockroachdb/pebble/record"
 	"github.com/cockroachdb/pebble/vfs"
+	"github.com/syndtr/goleveldb/leveldb/storage"
 )
 
-type pebbles struct{ db *pebble.DB }
+type pebbles struct {
+	db  *pebble.DB
+	dir string
+}
 
 func openPebble(dir string) (_ database, err error) {
 	defer survive(&err)
 	db, err := pebble.Open(dir, &pebble.Options{ReadOnly: true, FS: pebbleFiles{vfs.Default}, Logger: pebbleLog{}})
-	return pebbles{db}, err
+	return pebbles{db, dir}, err
 }
 
 func (p pebbles) get(key []byte) (_ []byte, err error) {
@@ -43,6 +49,30 @@ func (p pebbles) each(visit func([]byte)) (err error) {
 		visit(it.Value())
 	}
 	return it.Error()
+}
+
+// lostWrites reads the newest journal again, since Pebble takes its first bad record for its end.
+func (p pebbles) lostWrites() bool {
+	entries, _ := os.ReadDir(p.dir)
+	var newest int64
+	var name string
+	for _, entry := range entries {
+		if file, ok := parseLevelName(entry.Name()); ok && file.Type == storage.TypeJournal && file.Num >= newest {
+			newest, name = file.Num, entry.Name()
+		}
+	}
+	journal, err := os.Open(filepath.Join(p.dir, name))
+	if err != nil {
+		return true
+	}
+	defer journal.Close()
+	for records := record.NewReader(journal, pebble.FileNum(newest)); name != "" && err == nil; {
+		var content io.Reader
+		if content, err = records.Next(); err == nil {
+			_, err = io.Copy(io.Discard, content)
+		}
+	}
+	return err != nil && !errors.Is(err, io.EOF)
 }
 
 func (p pebbles) close() { _ = p.db.Close() }
