@@ -3,14 +3,17 @@ package files
 import (
 	"archive/tar"
 	"archive/zip"
+	"bufio"
 	"bytes"
 	"compress/bzip2"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
@@ -53,7 +56,7 @@ func packingOf(head []byte) packing {
 }
 
 // unpack reads what is packed in a stream. original is the stream as it was before in buffered it.
-func (r *reading) unpack(format packing, name string, in, original io.Reader, depth int) error {
+func (r *reading) unpack(format packing, name string, in *bufio.Reader, original io.Reader, depth int) error {
 	if depth > maxLayers {
 		return unusable(fmt.Sprintf("archives are nested deeper than the limit of %d layers", maxLayers))
 	}
@@ -94,12 +97,18 @@ type archive struct {
 	files        int
 }
 
-func (r *reading) readTar(name string, in io.Reader, depth int) error {
+func (r *reading) readTar(name string, in *bufio.Reader, depth int) error {
 	a := archive{reading: r, name: name, depth: depth}
 	for members := tar.NewReader(in); r.err() == nil && r.pastLimit == nil; {
 		header, err := members.Next()
 		if errors.Is(err, io.EOF) {
-			break
+			if another, err := skipToNextTar(in); err != nil {
+				return err
+			} else if !another {
+				break
+			}
+			members = tar.NewReader(in)
+			continue
 		}
 		// A member's name is only ever a label, so one that points outside the archive does no harm.
 		if err != nil && !errors.Is(err, tar.ErrInsecurePath) {
@@ -111,6 +120,28 @@ func (r *reading) readTar(name string, in io.Reader, depth int) error {
 		}
 	}
 	return a.finish()
+}
+
+// skipToNextTar passes the zeros after an archive's end, and reports whether another was joined to it. Reading on to the
+// end also has a compressed stream check its checksum.
+func skipToNextTar(in *bufio.Reader) (bool, error) {
+	const blockSize = 512
+	for {
+		head, err := in.Peek(blockSize)
+		zeros := len(head) - len(bytes.TrimLeft(head, "\x00"))
+		switch {
+		case zeros > 0:
+			_, _ = in.Discard(zeros) // They have been peeked at.
+		case packingOf(head) == "tar":
+			return true, nil
+		case err != nil && !errors.Is(err, io.EOF):
+			return false, err
+		case len(head) > 0:
+			return false, unusable("something else follows the tar archive; give each file by itself")
+		default:
+			return false, nil
+		}
+	}
 }
 
 func isSparse(header *tar.Header) bool {
@@ -169,7 +200,21 @@ func (r *reading) readZip(name string, in, original io.Reader, depth int) error 
 			r.count(int64(min(member.CompressedSize64, uint64(info.Size()))))
 		}
 	}
+	if a.files > 0 && !listsFirstMember(members, file) {
+		return unusable("zip archives were joined, and only the last can be read; give each by itself")
+	}
 	return a.finish()
+}
+
+// listsFirstMember reports whether a zip's index has the member that the file begins with.
+func listsFirstMember(index *zip.Reader, file io.ReaderAt) bool {
+	var header [30]byte // It ends with the lengths of the name and of the extra field.
+	_, _ = file.ReadAt(header[:], 0)
+	data := int64(len(header)) + int64(binary.LittleEndian.Uint16(header[26:])) + int64(binary.LittleEndian.Uint16(header[28:]))
+	return slices.ContainsFunc(index.File, func(member *zip.File) bool {
+		offset, err := member.DataOffset()
+		return err == nil && offset == data
+	})
 }
 
 // rationed fails once it has been asked for more than is left.

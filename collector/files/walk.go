@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/inquest-bft/inquest/collector"
@@ -30,6 +31,9 @@ type listing struct {
 	seen map[string]bool
 }
 
+// password matches the credentials of a node's address that was typed without its scheme.
+var password = regexp.MustCompile(`^[^/\\]*:[^\\]*@`)
+
 func (s Source) walk(ctx context.Context) (*listing, error) {
 	l := &listing{Source: s, seen: map[string]bool{}}
 	for _, path := range s.Paths {
@@ -40,7 +44,7 @@ func (s Source) walk(ctx context.Context) (*listing, error) {
 		info, err := os.Stat(path)
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
-			return nil, fmt.Errorf("%s: no such file or folder", path)
+			return nil, fmt.Errorf("%s: no such file or folder", password.ReplaceAllString(path, "***@"))
 		case err != nil:
 			l.skip(path, unreadable(err))
 		case info.IsDir() || info.Mode().IsRegular() || isSecret(path):

@@ -138,7 +138,8 @@ func (l *losses) report(b *collector.Batch) {
 		b.Skipped = append(b.Skipped, collector.Skipped{Path: b.Origin, Reason: reason})
 	default:
 		b.Gaps = append(b.Gaps, collector.Gap{From: l.from, To: l.to, Reason: fmt.Sprintf(
-			"the log is damaged in %s, from byte %d (%s): %s lost, %s read; another node's log may hold the lost votes",
+			"the log is damaged in %s, from byte %d (%s): %s lost, %s read; another node's log may hold the lost votes. "+
+				"If other files were joined to it, give each by itself",
 			text.Count(l.places, "place"), l.first, text.List(l.causes), text.Count(l.bytes, "byte"),
 			text.Count(l.records, "record"))})
 	}

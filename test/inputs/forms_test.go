@@ -155,3 +155,18 @@ func TestKeysOfPolygonAreNotSupported(t *testing.T) {
 	got := analyze(t, testkit.Shared(t, "public", "heimdall-amoy", "data"))
 	got.expect(t, 2, "not supported", "0 votes verified, 0 rejected, 34 unverifiable")
 }
+
+func TestJoinedArchivesLoseNothingInSilence(t *testing.T) {
+	ours, theirs := example(t, "genesis|node[01]"), example(t, "node2")
+	sameResult(t, example(t, "."), map[string]heap{
+		"tar":    {"all": ours.tar() + theirs.tar()},
+		"tar.gz": {"all": gzipped(ours.tar()) + gzipped(theirs.tar())},
+	}, 0)
+	spoilt := []byte(gzipped(ours.tar()))
+	spoilt[len(spoilt)-6] ^= 1
+	for content, says := range map[string]string{
+		ours.zip() + theirs.zip(): "zip archives were joined", ours.tar() + theirs.cat(""): "something else follows", string(spoilt): "checksum",
+	} {
+		analyze(t, saveFile(t, "all", content)).expect(t, 0, "read only in part", says)
+	}
+}
