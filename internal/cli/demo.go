@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"io"
 	"os/signal"
 	"syscall"
 
@@ -40,10 +41,12 @@ Scenarios:
 			if err != nil {
 				return err
 			}
-			show := demo.Show{Network: demo.NewNetwork(execution), Listener: door.Listener, URL: door.url, Hosts: door.hosts, Out: cmd.OutOrStdout()}
+			ctx, end := context.WithCancel(cmd.Context())
+			defer end()
+			out := untilClosed{cmd.OutOrStdout(), end}
+			show := demo.Show{Network: demo.NewNetwork(execution), Listener: door.Listener, URL: door.url, Hosts: door.hosts, Out: out}
 			// Neither a closed terminal nor a closed pipe may end the process before it has removed its store.
 			signal.Ignore(syscall.SIGPIPE)
-			ctx := cmd.Context()
 			if !signal.Ignored(syscall.SIGHUP) {
 				var stop context.CancelFunc
 				ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
@@ -63,4 +66,18 @@ Scenarios:
 	}
 	_ = cmd.RegisterFlagCompletionFunc("scenario", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp))
 	return cmd
+}
+
+// untilClosed ends a command once nobody reads its output.
+type untilClosed struct {
+	io.Writer
+	end func()
+}
+
+func (w untilClosed) Write(data []byte) (int, error) {
+	n, err := w.Writer.Write(data)
+	if err != nil {
+		w.end()
+	}
+	return n, err
 }

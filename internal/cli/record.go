@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -11,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/inquest-bft/inquest/internal/archive"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/text"
 	"github.com/inquest-bft/inquest/internal/timeline"
@@ -42,6 +45,8 @@ func (f *recordFlags) check(inputs []string) error {
 			return err
 		case path == "" || path == "-":
 			return fmt.Errorf("%s needs a file's name; standard output is for the report", flag)
+		case strings.HasPrefix(path, "-"):
+			return fmt.Errorf("%s needs a file's name, and %s looks like a flag; write ./%[2]s if you mean it", flag, path)
 		case slices.Contains(taken, absolute):
 			return fmt.Errorf("%s %s is named twice; give each output its own file", flag, path)
 		}
@@ -54,6 +59,9 @@ func (f *recordFlags) check(inputs []string) error {
 		}
 		if input, found := inputAround(absolute, inputs); found {
 			return fmt.Errorf("%s %s would write to the input %s, which Inquest never does; choose a path outside it", flag, path, input)
+		}
+		if !isReplaceable(path, outputOpenings[flag]) {
+			return fmt.Errorf("%s %s would replace a file that %[1]s did not write; name another file, or remove that one first", flag, path)
 		}
 		return nil
 	}
@@ -71,6 +79,26 @@ func (f *recordFlags) check(inputs []string) error {
 		return nil
 	}
 	return check("--archive", f.archive)
+}
+
+// outputOpenings are how each flag's files begin, once unpacked.
+var outputOpenings = map[string][]string{
+	"--timeline": {"# Timeline\n", "chain_id,height,"}, "--html": {"<!doctype html>\n"}, "--archive": {`{"type":"` + archive.Type + `"`},
+}
+
+// isReplaceable guards against a forgotten file name, where the first source takes its place.
+func isReplaceable(path string, openings []string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return errors.Is(err, fs.ErrNotExist)
+	}
+	defer file.Close()
+	head := make([]byte, 64)
+	n, _ := file.ReadAt(head, 0)
+	if unpacked, err := gzip.NewReader(file); err == nil {
+		_, _ = io.ReadFull(unpacked, head)
+	}
+	return n == 0 || slices.ContainsFunc(openings, func(opening string) bool { return strings.HasPrefix(string(head), opening) })
 }
 
 // write reports on standard error, since standard output may be JSON.

@@ -81,10 +81,19 @@ func runWatch(cmd *cobra.Command, own watchFlags) error {
 	if own.testAlerts {
 		return testAlerts(cmd, settings.Alerts)
 	}
+	for _, path := range own.imports {
+		if _, err := os.Stat(path); err != nil {
+			return fmt.Errorf("cannot import: %w", err)
+		}
+	}
 	w, err := newWatcher(cmd, settings)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	if len(settings.Peers) > 0 && len(settings.RPC) == 0 {
+		w.log.Warn("peers give no validators or headers, so their votes cannot be verified unless the home has those; add a node with --rpc")
+	}
+	switch {
 	case own.check:
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "The settings are valid: %s and %s, with the home %s.\n",
 			text.Count(len(settings.RPC), "node"), text.Count(len(settings.Peers), "peer"), text.Clean(settings.Home))

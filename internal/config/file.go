@@ -32,7 +32,7 @@ func (c *Config) readFile(path string) error {
 	// Pasting from a web page brings no-break spaces, which nobody can see and no setting wants.
 	content = bytes.ReplaceAll(content, []byte("\u00A0"), []byte(" "))
 	if err := toml.NewDecoder(bytes.NewReader(content)).DisallowUnknownFields().Decode(c); err != nil {
-		return c.explain(path, err)
+		return c.explain(path, content, err)
 	}
 	for _, field := range c.paths() {
 		if *field != "" && !filepath.IsAbs(*field) && !isInUserHome(*field) {
@@ -43,7 +43,7 @@ func (c *Config) readFile(path string) error {
 }
 
 // explain gives lines by their numbers, since their text may be secret.
-func (c *Config) explain(path string, err error) error {
+func (c *Config) explain(path string, content []byte, err error) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		var problems []error
 		for _, e := range unknown.Errors {
@@ -51,6 +51,9 @@ func (c *Config) explain(path string, err error) error {
 			problems = append(problems, fmt.Errorf("%s, line %d: unknown key %q; %s", path, line, strings.Join(e.Key(), "."), c.hint(e.Key())))
 		}
 		return errors.Join(problems...)
+	}
+	if key, why := misfit(content); why != nil {
+		return fmt.Errorf("%s: %s: %w", path, key, why)
 	}
 	bad, ok := errors.AsType[*toml.DecodeError](err)
 	if !ok {
@@ -64,6 +67,25 @@ func (c *Config) explain(path string, err error) error {
 		}
 	}
 	return fmt.Errorf("%s, line %d: %s", path, line, why)
+}
+
+// misfit returns the first key with a value that its unit refuses. The decoder names neither its key nor its line.
+func misfit(content []byte) (key string, why error) {
+	var file map[string]any
+	_ = toml.Unmarshal(content, &file) // What is no TOML has no keys.
+	for _, s := range new(Config).settings() {
+		value := any(file)
+		for name := range strings.SplitSeq(s.key, ".") {
+			table, _ := value.(map[string]any)
+			value = table[name]
+		}
+		if hasUnit := s.field.Kind() == reflect.Struct || s.field.Type().Implements(textType); hasUnit && value != nil {
+			if why := s.set(fmt.Sprint(value)); why != nil {
+				return s.key, why
+			}
+		}
+	}
+	return "", nil
 }
 
 // hint catches the commonest slips: a key under the wrong table, and a flag's spelling.

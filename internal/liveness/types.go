@@ -47,7 +47,8 @@ type Halt struct {
 	LastVote time.Time `json:"last_vote,omitzero"`
 	// Unsigned reports whether the view rests in part on what nodes display, which cannot be verified.
 	Unsigned bool `json:"unsigned"`
-	// Silent have no vote in the latest step, and MissingPower is what it lacks for more than two thirds.
+	// Silent have no vote in the latest step, and MissingPower is what it lacks for more than two thirds. They are
+	// empty and 0 where the cause is Unobserved or Idle, since nothing is known of them.
 	Silent       []chain.Address `json:"silent"`
 	SilentPower  int64           `json:"silent_power"`
 	MissingPower int64           `json:"missing_power"`

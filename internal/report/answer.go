@@ -23,7 +23,7 @@ type answer struct {
 func (c Chain) title() string { return cmp.Or(c.ChainID, "an unnamed chain") }
 
 func (c Chain) answer() answer {
-	blame := c.blame()
+	blame, broken := c.blame(), slices.IndexFunc(c.Gaps, func(n detect.Note) bool { return n.Kind == detect.BrokenChain })
 	switch {
 	case len(c.Forks) > 0:
 		f, more := c.Forks[0], ""
@@ -38,6 +38,9 @@ func (c Chain) answer() answer {
 		return answer{2, doubt, fmt.Sprintf("CHALLENGE: no fork was found on %s, but %s.", c.title(), blame)}
 	case c.Votes.Verified == 0:
 		return answer{3, doubt, fmt.Sprintf("NOT CHECKED: no vote of %s could be verified.", c.title())}
+	case broken >= 0:
+		return answer{2, alarm, fmt.Sprintf("POSSIBLE FORK: the blocks of %s at heights %d and %d are committed, but are not of one chain; "+
+			"add the commits of height %[2]d and below from every source.", c.title(), c.Gaps[broken].From-1, c.Gaps[broken].From)}
 	case c.halted():
 		return answer{4, alarm, c.haltAnswer() + " No fork or offence was found."}
 	case c.Undecided != nil:
@@ -97,9 +100,10 @@ func (r Report) WhyNothingVerified() string {
 			}
 		}
 	}
-	const advice = "give /commit or /block replies, vote events or a WAL, with /validators or the genesis file, and check --from and --to"
+	const advice = "give /commit or /block replies, vote events or a WAL, with /validators or the genesis file"
+	const none = "the sources hold no votes, or none between --from and --to"
 	if len(r.Skipped) > 0 {
-		return fmt.Sprintf("the sources hold no votes, and %s was skipped (%s); %s", r.Skipped[0].Path, r.Skipped[0].Reason, advice)
+		return fmt.Sprintf("%s, and %s was skipped (%s); %s", none, r.Skipped[0].Path, r.Skipped[0].Reason, advice)
 	}
-	return "the sources hold no votes; " + advice
+	return none + "; " + advice
 }
