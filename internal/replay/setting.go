@@ -170,7 +170,7 @@ func (g *setting) findQuorums() {
 
 func (g *setting) findDoubts() {
 	var last consensus.Position
-	starts, damaged, heard := 0, false, false
+	starts, damaged, heard, holed := 0, false, false, false
 	for i := range g.records {
 		switch r := &g.records[i]; r.Kind {
 		case wal.Damaged:
@@ -185,6 +185,13 @@ func (g *setting) findDoubts() {
 			at := positionOf(r)
 			g.restarts = g.restarts || at.Round < last.Round || at.Round == last.Round && at.Step < last.Step
 			last = at
+		case wal.Vote:
+			// A node logs a step before the vote that it signs there.
+			signedAt := consensus.StepPrevote
+			if r.Vote.Type == chain.Precommit {
+				signedAt = consensus.StepPrecommit
+			}
+			holed = holed || isOwn(r) && r.Height == g.height && (r.Round > last.Round || r.Round == last.Round && last.Step < signedAt)
 		}
 		heard = heard || g.records[i].Peer != ""
 	}
@@ -196,6 +203,8 @@ func (g *setting) findDoubts() {
 		g.doubt = fmt.Sprintf("the log begins in the middle of this height; add the older files, or pass --from %d", g.height+1)
 	case g.opening == jumped:
 		g.doubt = "the node came to this height by block sync or a restart, and the log does not show when"
+	case holed:
+		g.doubt = "the log lacks a step at which the node signed, so a part of it is missing, such as a rotated file"
 	case !heard && len(g.rotation.Set().Members()) > 1:
 		g.doubt = "the log holds no message from a peer at this height; some chains log only the node's own"
 	}

@@ -83,6 +83,10 @@ func (d *Draft) Preview(key chain.PublicKey) ([]Admission, error) {
 			admissions = append(admissions, admission)
 		}
 	}
+	if d.log.seam != "" && slices.ContainsFunc(admissions, func(a Admission) bool { return a.Offence != detect.DuplicateVote && a.Only == nil }) {
+		return nil, fmt.Errorf("%w: it would convict for lack of a polka, and the height runs from a rotated file into %s, "+
+			"where a file can be missing without a trace", ErrUnfit, d.log.seam)
+	}
 	return admissions, nil
 }
 

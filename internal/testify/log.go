@@ -27,6 +27,8 @@ type Log struct {
 	// Flaw says why the log may lack votes that the node saw at the height, or is empty.
 	Flaw string
 
+	// seam names the newest file if the height runs into it from a rotated one. Nothing shows whether one is missing there.
+	seam string
 	// own are the votes that the node logged as its own.
 	own     []chain.Vote
 	headers []*chain.Header
@@ -50,6 +52,9 @@ func Read(ctx context.Context, path string, height int64) (*Log, error) {
 		return nil, err
 	}
 	s.conclude()
+	if err := s.findSeam(ctx, files); err != nil {
+		return nil, err
+	}
 	if err := s.readRepaired(ctx, files[len(files)-1]+".CORRUPTED"); err != nil {
 		return nil, err
 	}
@@ -75,7 +80,17 @@ type scan struct {
 	inside       bool
 	began        opening
 	peerPrevotes bool
+	// entered are the steps of the height that the node has logged.
+	entered []step
 }
+
+type step struct {
+	round  int32
+	number uint8
+}
+
+// votingSteps are the steps on entering which a node signs each type of vote.
+var votingSteps = map[chain.VoteType]uint8{chain.Prevote: 4, chain.Precommit: 6}
 
 type opening uint8
 
@@ -107,7 +122,9 @@ func (s *scan) follow(r *wal.Record) {
 	case r.Kind == wal.EndHeight:
 		s.end(r.Height)
 	case r.Kind == wal.RoundStep:
-		s.step(r.Height)
+		if s.step(r.Height); s.inside {
+			s.entered = append(s.entered, step{r.Round, r.Step})
+		}
 	case r.Height != s.Height:
 	case r.Kind == wal.Vote && r.Peer == "":
 		s.Votes, s.own = append(s.Votes, r.Vote), append(s.own, r.Vote)
@@ -150,9 +167,30 @@ func (s *scan) conclude() {
 	if s.began == unmarked || s.began == newLog && !first {
 		s.flaw("it lacks the beginning of that height")
 	}
+	for _, vote := range s.own {
+		if !slices.Contains(s.entered, step{vote.Round, votingSteps[vote.Type]}) {
+			s.flaw("it lacks the step at which the node signed its %s of round %d, so a part is missing", vote.Type, vote.Round)
+		}
+	}
 	if !s.peerPrevotes {
 		s.flaw("it holds no prevote from a peer, so it omits peers' messages or was cut")
 	}
+}
+
+func (s *scan) findSeam(ctx context.Context, files []string) error {
+	if len(files) < 2 {
+		return nil
+	}
+	in, err := os.Open(files[len(files)-1])
+	if err != nil {
+		return err
+	}
+	defer in.Close()
+	newest := &scan{Log: &Log{Height: s.Height}}
+	if err = newest.read(ctx, in); len(newest.own) > 0 && newest.began == unmarked {
+		s.seam = in.Name()
+	}
+	return err
 }
 
 // readRepaired reads the copy that a node keeps when it repairs its log by dropping all that follows a bad record.

@@ -154,6 +154,25 @@ func TestNoCutConvictsAnHonestValidator(t *testing.T) {
 	}
 }
 
+// The newest file has no number, so nothing but its content shows that the one before it is missing.
+func TestAMissingLastRotatedFileConvictsNobody(t *testing.T) {
+	t.Parallel()
+	w := swayed(t)
+	whole, offsets := logOf(w.Execution, w.Node, w.Log), []int(nil)
+	for i, event := range w.Log {
+		if event.Vote != nil && event.Vote.Height == 2 {
+			offsets = append(offsets, len(logOf(w.Execution, w.Node, w.Log[:i])))
+		}
+	}
+	for i, from := range offsets {
+		for _, to := range offsets[i:] {
+			if _, proven, _ := w.has("wal.000", whole[:from]).has("wal", whole[to:]).testify(t, 2, consensus.Classic); proven {
+				t.Errorf("without bytes %d to %d it convicts", from, to)
+			}
+		}
+	}
+}
+
 func TestLogsThatMayLackVotesAreRefused(t *testing.T) {
 	t.Parallel()
 	w := swayed(t)
