@@ -204,6 +204,49 @@ func TestHonestFollowersAreNeverNamed(t *testing.T) {
 	}
 }
 
+// Whoever writes a proof file can make up the block that it takes on trust.
+func TestAFileCannotVouchForAMadeUpBlock(t *testing.T) {
+	l := newLab(t, 3)
+	l.trust(l.forge(3, 0, l.otherSet(4), 4))
+	charge := must(ReadCharge(l.prove(detect.Lunatic)))
+	for _, format := range []Format{CometJSON, CometProto, IBCMisbehaviour, ICSMisbehaviour} {
+		if out, err := charge.Export(t.Context(), format, ExportOptions{}); !errors.Is(err, ErrUnproven) || !strings.Contains(err.Error(), "--rpc") {
+			t.Errorf("as %s: %+v, %v", format, out, err)
+		}
+	}
+}
+
+func TestAnExportSaysWhatItTakesOnTrust(t *testing.T) {
+	notes := func(l *lab, offence detect.Offence) string {
+		return strings.Join(must(must(ReadCharge(l.prove(offence))).Export(t.Context(), CometProto, ExportOptions{})).Notes, "\n")
+	}
+	l := storyNamed("trusted-state").lab(t)
+	if got := notes(l, detect.Lunatic); !strings.Contains(got, l.chain[len(l.chain)-1].hash().String()+" is the chain's own") {
+		t.Errorf("with a trusted block: %s", got)
+	}
+	if got := notes(storyNamed("announced-validators").lab(t), detect.Lunatic); strings.Contains(got, "chain's own") {
+		t.Errorf("with none: %s", got)
+	}
+	l = newLab(t, 3)
+	again := l.sign(0, chain.Precommit, 2, 0, invented("another run"))
+	again.Time = again.Time.Add(time.Hour)
+	again.Signature = must(l.keys[0].Sign(again.SignBytes(labChain)))
+	l.record.AddVotes(again)
+	if got := notes(l, detect.DuplicateVote); !strings.Contains(got, "two runs") {
+		t.Errorf("with votes an hour apart: %s", got)
+	}
+}
+
+func TestEvidenceInABlockMaySpareTheAccused(t *testing.T) {
+	l := storyNamed("one-state-per-height").lab(t)
+	l.grow(nil, 1, 2, 3)
+	e := must(must(ReadCharge(l.prove(detect.Lunatic))).Against(t.Context(), l))
+	with, without := collector.Evidence{Validators: l.addresses(0, 1)}, collector.Evidence{Validators: l.addresses(1, 2)}
+	if len(e.Spared(with)) > 0 || !slices.Equal(e.Spared(without), l.addresses(0)) {
+		t.Errorf("spared %v and %v", e.Spared(with), e.Spared(without))
+	}
+}
+
 func TestUnprovenSignersAreBlankedWhereTheRestSuffice(t *testing.T) {
 	l := newLab(t, 2)
 	l.grow(nil, 0, 1, 2)

@@ -47,6 +47,9 @@ func (h *hearing) doubtHeader(ctx context.Context, header, own *chain.Header) (s
 		// First blocks have no parent to tell them apart, and one genesis file gives them one time.
 		return "the two blocks are each the first of a chain", nil
 	}
+	if h.node == nil {
+		return "", nil // A file does not say when the chain began.
+	}
 	// The second block, because the first has the genesis file's time in every run.
 	earliest, _ := h.node.Span()
 	return h.doubtTime(ctx, "block "+header.Hash().Short(), header.Time(), min(earliest+1, h.height-1))

@@ -67,6 +67,8 @@ type Evidence struct {
 	// votes are the two of a duplicate vote. The blocks are those of an attack, but a duplicate vote has a target too.
 	votes                       []chain.Vote
 	conflicting, target, common *Block
+	// accused are those of Validators whom the charge was about.
+	accused []chain.Address
 }
 
 // addForm holds the message to CometBFT's own checks of form.
@@ -173,4 +175,10 @@ func (e *Evidence) FindIn(block collector.Batch) (collector.Evidence, bool) {
 		}
 	}
 	return collector.Evidence{}, false
+}
+
+// Spared returns those whom the charge accused and whom evidence of the same header, already in a block, does not name.
+// The header's other signers sufficed for it.
+func (e *Evidence) Spared(carried collector.Evidence) []chain.Address {
+	return slices.DeleteFunc(slices.Clone(e.accused), func(a chain.Address) bool { return slices.Contains(carried.Validators, a) })
 }

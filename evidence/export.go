@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/text"
 )
@@ -80,15 +81,36 @@ func (c *Charge) Export(ctx context.Context, format Format, options ExportOption
 	if err != nil {
 		return nil, err
 	}
+	var out *Export
+	e := built[0] // A provider checks neither the time nor the powers, so for it any branch will do.
 	if format == ICSDoubleVoting {
-		// A provider checks neither the time nor the powers, so any branch will do.
-		return doubleVoting(built[0])
+		out, err = doubleVoting(e)
+	} else if e, err = chooseBranch(built, options.Branch); err == nil {
+		out, err = cometExport(e, format, options)
 	}
-	e, err := chooseBranch(built, options.Branch)
 	if err != nil {
 		return nil, err
 	}
-	return cometExport(e, format, options)
+	return out, h.warn(ctx, out, e)
+}
+
+// warn adds what submit would have held the evidence for, or checked against a node.
+func (h *hearing) warn(ctx context.Context, out *Export, e *Evidence) error {
+	doubt, err := h.doubt(ctx, e)
+	if doubt != "" {
+		out.Notes = append(out.Notes, doubt+". The messages may come from two runs of a network that reused its chain ID, and "+
+			"then nobody cheated; submit this only if you know that the chain was never restarted")
+	}
+	if h.node != nil {
+		return err
+	}
+	untrusting := newBuilder(h.record, detect.NewJudge(h.record, detect.Options{}).Height(h.height, nil).Findings)
+	if open := untrusting.unproven(h.height, out.Validators); len(open) > 0 {
+		out.Notes = append(out.Notes, fmt.Sprintf("the case against %s rests on the file's word that block %d:%s is the chain's own; "+
+			"compare it with your node's before you submit this, or pass --rpc",
+			text.List(lists.Map(open, chain.Address.String)), e.target.height(), e.target.hash()))
+	}
+	return err
 }
 
 // convert handles evidence with nothing to check it by. A duplicate vote can be written out again, as no node takes

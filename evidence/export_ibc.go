@@ -82,8 +82,8 @@ func (h *hearing) misbehaviour(ctx context.Context, format Format, options Expor
 		return nil, err
 	}
 	b := h.judge()
-	if unproven := b.unproven(h.height, h.named); len(unproven) > 0 && h.suspects != nil {
-		return nil, unprovenError(unproven, h.suspects[0])
+	if err := h.checkNamed(b); err != nil {
+		return nil, err
 	}
 	first, second, err := h.conflictingPair(b, format)
 	if err != nil {

@@ -3,6 +3,7 @@ package evidence
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"sort"
 
@@ -127,7 +128,7 @@ func (h *hearing) tip() int64 {
 func (h *hearing) judge() *builder {
 	var options detect.Options
 	for height, blocks := range h.own {
-		if len(hashesOf(lists.MapOrNil(blocks, (*Block).header))) == 1 {
+		if len(hashesOf(lists.MapOrNil(blocks, (*Block).header))) == 1 && (h.node != nil || h.credible(blocks[0])) {
 			options.Trust = append(options.Trust, detect.Anchor{Height: height, Block: blocks[0].hash()})
 		}
 	}
@@ -135,6 +136,13 @@ func (h *hearing) judge() *builder {
 	b := newBuilder(h.record, detect.NewJudge(h.record, options).Height(h.height, nil).Findings)
 	b.own = h.own
 	return b
+}
+
+// credible reports whether a file's word will do for a block being the chain's own. Anyone can make up a sibling of a
+// real block with a set of their own, and by trusting that convict the real one's signers.
+func (h *hearing) credible(own *Block) bool {
+	return own.height() < h.height || own.height() == h.height &&
+		!slices.ContainsFunc(h.suspects, func(s *chain.Header) bool { return s.Validators() != own.Set.Hash() })
 }
 
 // Against checks the charge against a node's own chain, and builds the evidence that this node would accept. Besides
@@ -152,6 +160,7 @@ func (c *Charge) Against(ctx context.Context, node Chain) (*Evidence, error) {
 	if e.conflicting != nil && h.tip() <= c.height {
 		return nil, h.early(c.height + 1)
 	}
+	e.accused = slices.DeleteFunc(slices.Clone(c.named), func(a chain.Address) bool { return !slices.Contains(e.Validators, a) })
 	e.Doubt, err = h.doubt(ctx, e)
 	return e, err
 }
@@ -246,8 +255,20 @@ func (h *hearing) attacks() ([]*Evidence, error) {
 		return nil, blocked(ErrNoEvidence, "block %s is this node's own at height %d; send the evidence to a node on "+
 			"the other branch", h.suspects[0].Hash().Short(), h.height)
 	}
-	if unproven := b.unproven(h.height, h.named); len(unproven) > 0 {
-		return nil, unprovenError(unproven, h.suspects[0])
+	if err := h.checkNamed(b); err != nil {
+		return nil, err
 	}
 	return b.attacks(h.height, func(block *Block) bool { return suspects[block.hash()] })
+}
+
+func (h *hearing) checkNamed(b *builder) error {
+	unproven := b.unproven(h.height, h.named)
+	switch {
+	case len(unproven) == 0 || h.suspects == nil:
+		return nil
+	case h.node == nil:
+		return fmt.Errorf("%w; if it takes the chain's own block to prove them, pass --rpc with a node that you trust",
+			unprovenError(unproven, h.suspects[0]))
+	}
+	return unprovenError(unproven, h.suspects[0])
 }

@@ -10,8 +10,11 @@ import (
 	"strings"
 	"time"
 
+	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/rpcclient"
+	"github.com/inquest-bft/inquest/internal/text"
 )
 
 // Options are the user's choices.
@@ -130,6 +133,10 @@ func (s *step) findIn(ctx context.Context, from, to int64) (bool, error) {
 	carried, err := s.search(ctx, s.evidence, from, to)
 	if carried == nil {
 		return false, err
+	}
+	if spared := s.evidence.Spared(*carried); len(spared) > 0 {
+		return true, s.reach(Refused, "block %d carries evidence of the same header that does not name %s, and a chain takes "+
+			"evidence of a header once. The proof file stays valid", carried.CommittedAt, text.List(lists.Map(spared, chain.Address.String)))
 	}
 	s.State.Block, s.Validators, s.Expiry = carried.CommittedAt, carried.Validators, Expiry{}
 	if s.SentAt == 0 {

@@ -15,6 +15,7 @@ import (
 	"github.com/inquest-bft/inquest/evidence/submit"
 	"github.com/inquest-bft/inquest/internal/backoff"
 	"github.com/inquest-bft/inquest/internal/lists"
+	"github.com/inquest-bft/inquest/internal/rpcclient"
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
@@ -108,7 +109,7 @@ func (o submitOptions) run(cmd *cobra.Command, path string) error {
 }
 
 // follow steps until the submission is done or the user stops waiting. It outlasts a node that goes away, unless the
-// node never answered.
+// node never answered or now turns us away.
 func (o submitOptions) follow(cmd *cobra.Command, node *submit.Node, charge *evidence.Charge) (submit.State, error) {
 	ctx := cmd.Context()
 	if o.timeout > 0 {
@@ -121,7 +122,7 @@ func (o submitOptions) follow(cmd *cobra.Command, node *submit.Node, charge *evi
 	for {
 		next, err := submit.Step(ctx, node, charge, state, o.Options)
 		switch {
-		case err != nil && state.Stage == "":
+		case err != nil && (state.Stage == "" || rpcclient.KindOf(err) == rpcclient.Denied):
 			if errors.Is(err, context.DeadlineExceeded) {
 				err = fmt.Errorf("%s did not answer within --timeout; it is safe to try again", node.Name())
 			}
