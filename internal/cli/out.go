@@ -27,6 +27,8 @@ func (o outDir) fill(cmd *cobra.Command, cases []pipeline.Case) error {
 	}
 	var proofs, pieces, challenges int
 	issued := o.challenges()
+	stale := slices.Concat(filesIn(dir, evidence.ProofSuffix), filesIn(dir, ".evidence.pb"))
+	renewed := map[string]bool{}
 	var failures []error
 	for _, c := range cases {
 		for _, findings := range byHeight(c.Result().Findings) {
@@ -39,9 +41,11 @@ func (o outDir) fill(cmd *cobra.Command, cases []pipeline.Case) error {
 			asked, err := issued.renew(log, c, findings)
 			pieces, challenges, failures = pieces+len(built), challenges+len(asked), append(failures, err)
 			for _, file := range slices.Concat(files, built, asked) {
-				if _, err := o.write(file); err != nil {
+				path, err := o.write(file)
+				if err != nil {
 					return err
 				}
+				renewed[path] = true
 			}
 		}
 	}
@@ -57,7 +61,20 @@ func (o outDir) fill(cmd *cobra.Command, cases []pipeline.Case) error {
 	} else {
 		fmt.Fprintf(log, "Wrote %s to %s.\n", text.List(written), text.Clean(dir))
 	}
+	warnOfStale(log, slices.DeleteFunc(stale, func(path string) bool { return renewed[path] }))
 	return errors.Join(failures...)
+}
+
+// warnOfStale leaves the files be, since they may be of another investigation. A proof by testimony still verifies after
+// a polka has cleared its validator.
+func warnOfStale(log io.Writer, paths []string) {
+	const most = 10
+	if len(paths) > 0 {
+		fmt.Fprintf(log, "WARNING: these sources do not bear out %s of an earlier run. Check before you pass them on:\n", text.Count(len(paths), "file"))
+	}
+	for _, path := range paths[:min(len(paths), most)] {
+		fmt.Fprintln(log, " ", text.Clean(path))
+	}
 }
 
 // byHeight splits findings that are in order of height.

@@ -12,6 +12,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/rpc"
+	"github.com/inquest-bft/inquest/evidence"
 )
 
 // trustedSets is what the user of reorg verify says of the validators. Height 0 is for lists that do not give theirs.
@@ -22,10 +23,16 @@ type trustedSets struct {
 	// pages gathers lists, which may be pages of one set.
 	pages  map[int64]map[chain.Validator]bool
 	totals map[int64]int
+	// chains and blocks are what the files name besides.
+	chains map[string]bool
+	blocks map[int64][]chain.Hash
 }
 
 func readTrustedSets(cmd *cobra.Command, sources []string) (*trustedSets, error) {
-	t := &trustedSets{named: map[int64]map[chain.Hash]bool{}, pages: map[int64]map[chain.Validator]bool{}, totals: map[int64]int{}}
+	t := &trustedSets{
+		named: map[int64]map[chain.Hash]bool{}, pages: map[int64]map[chain.Validator]bool{}, totals: map[int64]int{},
+		chains: map[string]bool{}, blocks: map[int64][]chain.Hash{},
+	}
 	switch {
 	case len(sources) == 0:
 		return nil, errors.New("say which validators you trust at the fork with --validators: a /validators or /commit reply " +
@@ -49,11 +56,12 @@ func (t *trustedSets) add(batch collector.Batch) error {
 		return nil // These may hold forged headers and sets.
 	}
 	for _, header := range batch.Headers {
+		t.chains[header.ChainID()], t.blocks[header.Height()] = true, append(t.blocks[header.Height()], header.Hash())
 		t.name(header.Height(), header.Validators())
 		t.name(header.Height()+1, header.NextValidators())
 	}
 	for _, genesis := range batch.Genesis {
-		if genesis.Validators != nil {
+		if t.chains[genesis.ChainID] = true; genesis.Validators != nil {
 			t.name(genesis.InitialHeight, genesis.Validators.Hash())
 		}
 	}
@@ -74,6 +82,22 @@ func (t *trustedSets) name(height int64, set chain.Hash) {
 		t.named[height] = map[chain.Hash]bool{}
 	}
 	t.named[height][set] = true
+}
+
+// contradicts says how the files tell against a proposal, apart from its set, or returns "".
+func (t *trustedSets) contradicts(s *evidence.ReorgStatement) string {
+	if len(t.chains) > 0 && !t.chains[s.ChainID] {
+		return fmt.Sprintf("it is about chain %q, and your files are of %q", s.ChainID, slices.Sorted(maps.Keys(t.chains))[0])
+	}
+	for _, proof := range s.Proofs {
+		for _, block := range proof.Trusted {
+			if own := t.blocks[block.Height]; len(own) > 0 && !slices.Contains(own, block.Hash) {
+				return fmt.Sprintf("its proof against %s takes block %s on trust, and your files have block %s at height %d",
+					proof.Validator, block.Hash.Short(), own[0].Short(), block.Height)
+			}
+		}
+	}
+	return ""
 }
 
 // at returns the set of a height. If the files say nothing of that height and know just one set, it returns that

@@ -160,12 +160,15 @@ func (o reorgVerifyOptions) decide(p *reorgOutcome, trusted *trustedSets, thresh
 		return nil
 	}
 	set, caveat, err := trusted.at(p.Height)
+	contradiction := trusted.contradicts(p.ReorgStatement)
 	tally := fmt.Sprintf("signed by %d of %d voting power, which is", p.Signers.Power, p.TotalPower)
 	switch {
 	case err != nil:
 		return err
 	case o.chainID != "" && p.ChainID != o.chainID:
 		p.Reason, p.Detail = unexpected, fmt.Sprintf("it is about chain %q, not %q", p.ChainID, o.chainID)
+	case contradiction != "":
+		p.Reason, p.Detail = unexpected, contradiction
 	case p.Set != set:
 		p.Reason, p.Detail = unexpected, fmt.Sprintf("it counts by validator set %s, and yours is %s%s", p.Set.Short(), set.Short(), caveat)
 	case !p.Passes(threshold):

@@ -246,6 +246,8 @@ func TestReorgVerifyAppliesTheClientsSetAndThreshold(t *testing.T) {
 	pin := outcome.Proposals[0].Set
 	verify("--validators", pin).expect(0, "ACCEPTED ours.json: signed by 130 of 242")
 	verify("--validators", "drill/data/genesis.json").expect(0, "not marked as that of height 4")
+	s.write("other.json", bytes.Replace(s.read("drill/data/genesis.json"), []byte(truth.ChainID), []byte("mainnet-1"), 1))
+	verify("--validators", "other.json").expect(1, `your files are of "mainnet-1"`)
 	verify("--validators", pin, "--threshold", "60%").expect(1, "below_threshold")
 	verify("--validators", pin, "--threshold", "130/242").expect(1, "below_threshold")
 	verify("--validators", pin, "--threshold", "3/2").expect(2, "--threshold")
@@ -277,4 +279,19 @@ func TestProofsAndProposalsCanBeJudgedAgain(t *testing.T) {
 	s.run("analyze", filepath.Join(fixtures, "reorg.json")).expect(1, "FORK", "PROVEN")
 	s.run("analyze", filepath.Join(fixtures, "challenge.json")).expect(0, "2 votes verified")
 	s.run("analyze", filepath.Join(fixtures, "reorg.json"), "--trust", filepath.Join(fixtures, "reorg.json")).expect(2, "holds no header")
+}
+
+func TestAProposalOnAForgedBlockFailsWithTheClientsOwn(t *testing.T) {
+	s := newDrill(t)
+	data := testkit.Shared(t, "cases", "lunatic-app-hash", "data")
+	forged := must(filepath.Glob(filepath.Join(data, "witness", "commit-*")))[0]
+	forger := testkit.ReadTruth(t, filepath.Dir(data)).Faulty[0].String()
+	s.run("reorg", "new", data, "--trust", forged, "--branch", forged, "--keep", forger, "--new-chain-id", "next", "--out", "p.json").
+		expect(0, "is the chain's own")
+	s.run("reorg", "verify", "p.json", "--validators", filepath.Join(data, "node0", filepath.Base(forged))).expect(1, "on trust, and your files have")
+
+	s.run("analyze", data, "--trust", forged, "--out", "out").expect(1)
+	if again := s.run("analyze", data, "--out", "out").expect(1); !strings.Contains(again.stderr, "do not bear out") {
+		t.Errorf("the proofs that rested on the forged block are not mentioned:\n%s", again.stderr)
+	}
 }
