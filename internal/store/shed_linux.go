@@ -9,18 +9,26 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// mostMapped is how much of mapped files may stay resident, the program itself included.
-const mostMapped = 96 << 20
+// mostMapped is how much more of mapped files may become resident than the last Shed left.
+const mostMapped = 32 << 20
+
+// mappedBytes returns how much of mapped files is resident, the program itself included, or 0 if that cannot be told.
+func mappedBytes() int {
+	var size, resident, mapped int
+	statm, _ := os.ReadFile("/proc/self/statm")
+	_, _ = fmt.Sscan(string(statm), &size, &resident, &mapped)
+	return mapped * os.Getpagesize()
+}
 
 // Shed keeps the process's resident size from growing with the store. Badger maps its tables, and every page that it has
 // written stays in the process until the kernel is short of memory. This is advice, which changes no data wherever it
-// lands, and does nothing before Linux 5.4.
+// lands, and does nothing before Linux 5.4. Only one goroutine may call it.
 func (s *Store) Shed() {
-	var size, resident, mapped int
-	statm, _ := os.ReadFile("/proc/self/statm")
-	if _, err := fmt.Sscan(string(statm), &size, &resident, &mapped); err != nil || mapped*os.Getpagesize() < mostMapped {
+	mapped := mappedBytes()
+	if s.unshed = min(s.unshed, mapped); mapped < s.unshed+mostMapped {
 		return
 	}
+	defer func() { s.unshed = mappedBytes() }()
 	dir, _ := filepath.Abs(s.dir)
 	dir, _ = filepath.EvalSymlinks(dir)
 	mappings, _ := os.ReadFile("/proc/self/maps")

@@ -28,7 +28,7 @@ const (
 	formatLine = "inquest store %d\n"
 
 	mostEmptyLogs = 4
-	memTableSize  = 8 << 20
+	memTableSize  = 4 << 20
 	// MaxPending is how many bytes of changes a writer may gather and still be sure that they go in one transaction,
 	// which Badger limits to 15% of a memtable.
 	MaxPending = memTableSize / 16
@@ -53,6 +53,8 @@ type Store struct {
 	free func() (int64, error)
 	// dropping keeps writers waiting during Reclaim, when Badger would fail them.
 	dropping sync.RWMutex
+	// unshed is the least of mapped files that has been resident since the last Shed.
+	unshed int
 }
 
 // Open opens the store in dir, and creates it if there is none.
@@ -102,14 +104,18 @@ func (s *Store) open(log *slog.Logger) (err error) {
 
 // badgerOptions keeps values in the tree, where pruning frees them. Signatures and hashes do not compress, and without
 // compression Badger needs no block cache. Every write is synced, since DB.Sync misses a memtable that has just filled.
+// A compaction holds a dozen tables in memory, so they stay small on every level; and a round's votes fit in a block, or
+// building it would take three times their size.
 func badgerOptions(dir string, log *slog.Logger) badger.Options {
-	return badger.DefaultOptions(dir).WithSyncWrites(true).
+	opts := badger.DefaultOptions(dir).WithSyncWrites(true).
 		WithMemTableSize(memTableSize).WithNumMemtables(2).
-		WithNumLevelZeroTables(2).WithNumLevelZeroTablesStall(6).WithNumCompactors(2).
+		WithNumLevelZeroTables(4).WithNumLevelZeroTablesStall(12).WithNumCompactors(2).
 		WithValueThreshold(LargeValue).WithValueLogFileSize(64 << 20).WithVerifyValueChecksum(true).
 		WithChecksumVerificationMode(options.OnBlockRead).
 		WithCompression(options.None).WithBlockCacheSize(0).
 		WithDetectConflicts(false).WithMetricsEnabled(false).WithLogger(badgerLog{log})
+	opts.BaseTableSize, opts.TableSizeMultiplier, opts.BlockSize = 2<<20, 1, 32<<10
+	return opts
 }
 
 // checkFormat comes before Badger opens anything, since opening rewrites files.
@@ -197,7 +203,7 @@ func (s *Store) Tidy() error {
 // Close closes the store. Closing writes a table, so with no room for one it leaves that to the next Open, and the store
 // stays locked until the process ends.
 func (s *Store) Close() error {
-	if free, err := s.free(); err == nil && free < 6*memTableSize {
+	if free, err := s.free(); err == nil && free < 12*memTableSize {
 		return nil
 	}
 	return s.db.Close()

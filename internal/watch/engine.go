@@ -50,7 +50,7 @@ type Options struct {
 const (
 	judgeEvery = 100 * time.Millisecond
 	flushEvery = time.Second
-	shedEvery  = 500 * time.Millisecond
+	shedEvery  = 25 * time.Millisecond
 	tidyEvery  = 10 * time.Minute
 )
 
@@ -86,7 +86,7 @@ type Engine struct {
 }
 
 // memoryLimit leaves room under 400 MB for the program and the store's mapped files.
-const memoryLimit = 240 << 20
+const memoryLimit = 190 << 20
 
 // LimitMemory has the process collect garbage sooner rather than grow past memoryLimit, unless GOMEMLIMIT is set.
 func LimitMemory() {
