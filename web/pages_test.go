@@ -150,6 +150,14 @@ func TestHaltNamesTheSilent(t *testing.T) {
 	namesExactly(t, chipsUnder(t, get(backend, "/chains/"+truth.ChainID+"/halt").Body.String(), "<h2>Silent"), truth.Silent)
 }
 
+func TestAnUnobservedHaltDoesNotSayThatNobodyIsSilent(t *testing.T) {
+	backend := judged(t, files.Source{Paths: []string{testkit.Root(t, "examples", "amnesia-fork")}})
+	page := prose(get(backend, "/chains/chain-9ddcb7/halt").Body.String())
+	if !strings.Contains(page, "not known who is silent") || strings.Contains(page, "Nobody is silent") {
+		t.Error(page)
+	}
+}
+
 func reads(t *testing.T, backend view.Backend, path string, phrases ...string) {
 	t.Helper()
 	page := prose(get(backend, path).Body.String())

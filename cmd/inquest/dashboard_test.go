@@ -63,6 +63,24 @@ func TestDemoEndsCleanlyInTheMiddle(t *testing.T) {
 	}
 }
 
+func TestDemoEndsWithItsPipe(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer cancel()
+	scratch := t.TempDir()
+	cmd := exec.CommandContext(ctx, "inquest", "demo", "--listen", "127.0.0.1:0")
+	cmd.Env = append(os.Environ(), "TMPDIR="+scratch)
+	output, err := cmd.StdoutPipe()
+	if err != nil || cmd.Start() != nil {
+		t.Fatal("the command did not start")
+	}
+	_, _ = bufio.NewReader(output).ReadString('\n')
+	output.Close()
+	err = cmd.Wait()
+	if left, _ := os.ReadDir(scratch); err != nil || len(left) > 0 {
+		t.Errorf("it ended with %v, and left %v", err, left)
+	}
+}
+
 func TestServeEndsWithTheVerdict(t *testing.T) {
 	page, status := visitDashboard(t, "Ctrl-C", os.Interrupt, "analyze", testkit.Root(t, "examples", "amnesia-fork"), "--serve")
 	if status != 1 || !strings.Contains(page, `data-state="forked"`) || strings.Contains(page, "Simulated") {

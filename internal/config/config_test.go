@@ -102,6 +102,7 @@ func TestMistakesAreNamedAndSecretsAreNot(t *testing.T) {
 		"rpc = 'https://u:SECRET@host'":          "line 1: rpc must be a list",
 		"[api]\ntoken = SECRET":                  "line 2",
 		"[api]\ntoken = 'SECRET'":                "api.token must have 16 characters",
+		"[store]\nkeep_for = 60":                 "store.keep_for: it must be a duration",
 		"submit = 'yes'":                         "submit must be true or false",
 		"submit = true":                          "add --rpc",
 		"halt_after = 60":                        "such as \"90s\"",
