@@ -9,8 +9,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// mostMapped is how much more of mapped files may become resident than the last Shed left.
-const mostMapped = 32 << 20
+const (
+	// mostMapped is how much more of mapped files may become resident than the last Shed left.
+	mostMapped = 24 << 20
+	// mostUnshed is all that the program itself can account for. More is a compaction that Shed must keep up with.
+	mostUnshed = 64 << 20
+)
 
 // mappedBytes returns how much of mapped files is resident, the program itself included, or 0 if that cannot be told.
 func mappedBytes() int {
@@ -28,7 +32,7 @@ func (s *Store) Shed() {
 	if s.unshed = min(s.unshed, mapped); mapped < s.unshed+mostMapped {
 		return
 	}
-	defer func() { s.unshed = mappedBytes() }()
+	defer func() { s.unshed = min(mappedBytes(), mostUnshed) }()
 	dir, _ := filepath.Abs(s.dir)
 	dir, _ = filepath.EvalSymlinks(dir)
 	mappings, _ := os.ReadFile("/proc/self/maps")

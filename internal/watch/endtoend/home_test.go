@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -28,7 +29,11 @@ func TestWithNoSourceItServesItsHome(t *testing.T) {
 	first.stop()
 
 	second := launch(t, home)
-	if got := second.report().Chains[0]; !reflect.DeepEqual(got.Findings, want.Findings) || !reflect.DeepEqual(got.Forks, want.Forks) || got.Votes != want.Votes {
+	got := second.report().Chains[0]
+	for _, f := range slices.Concat(got.Findings, want.Findings) {
+		f.Challenge.OpenSeconds = 0 // It goes on rising.
+	}
+	if !reflect.DeepEqual(got.Findings, want.Findings) || !reflect.DeepEqual(got.Forks, want.Forks) || got.Votes != want.Votes {
 		t.Errorf("got %+v\nwant %+v", got, want)
 	}
 	for _, path := range []string{"", "readyz", "metrics", "chains/" + want.ChainID + "/findings/" + want.Findings[0].ID} {
