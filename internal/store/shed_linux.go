@@ -42,7 +42,8 @@ func (s *Store) Shed() {
 		}
 		var from, to uintptr
 		if _, err := fmt.Sscanf(line, "%x-%x", &from, &to); err == nil {
-			_, _, _ = unix.Syscall(unix.SYS_MADVISE, from, to-from, unix.MADV_PAGEOUT)
+			// A raw call keeps its turn on the processor, for which it would else queue behind the compaction each time.
+			_, _, _ = unix.RawSyscall(unix.SYS_MADVISE, from, to-from, unix.MADV_PAGEOUT)
 		}
 	}
 }
