@@ -33,8 +33,9 @@ type Batch struct {
 	Votes     []chain.Vote
 	Proposals []chain.Proposal
 	Headers   []*chain.Header
-	// Proposed is true if any of Headers may be of a block that was only proposed, as in a node's log or state dump.
-	Proposed bool
+	// Canonical lists those of Headers that the source gives as its chain's own, as a /commit reply does. The others
+	// may be forged or only proposed, so trust in a source covers just these and Decided.
+	Canonical []Decision
 	// Decided lists blocks that the source held as a full node holds them, such as a whole block from a block store.
 	Decided []Decision
 	Lists   []ValidatorList
@@ -56,10 +57,15 @@ type Batch struct {
 	Skipped []Skipped
 }
 
-// Decision says that a node decided a block.
+// Decision says that a block was decided.
 type Decision struct {
 	Height int64
 	Block  chain.Hash
+}
+
+// DecisionOf names a header's block.
+func DecisionOf(header *chain.Header) Decision {
+	return Decision{Height: header.Height(), Block: header.Hash()}
 }
 
 // ValidatorList is a validator set, or one page of it.

@@ -17,8 +17,7 @@ func Decoders() map[string]func(object []byte) (collector.Batch, error) {
 
 func decoderOf[T any](read func([]byte) (T, error), add func(T, *collector.Batch)) func([]byte) (collector.Batch, error) {
 	return func(object []byte) (collector.Batch, error) {
-		// The headers may be forged, so nobody must take them for the source's own chain.
-		batch := collector.Batch{Proposed: true}
+		var batch collector.Batch
 		file, err := read(object)
 		if err == nil {
 			add(file, &batch)

@@ -94,7 +94,7 @@ func (r *reader) readHeight(height int64) bool {
 		return false
 	}
 	r.chainID = header.ChainID()
-	r.batch.Decided = append(r.batch.Decided, collector.Decision{Height: header.Height(), Block: header.Hash()})
+	r.batch.Decided = append(r.batch.Decided, collector.DecisionOf(header))
 	if hash := meta.Header.EvidenceHash; len(hash) > 0 && !bytes.Equal(hash, noEvidence) {
 		r.damage.note(height, r.readEvidence(height, meta.BlockID.PartSetHeader.Total))
 	}

@@ -109,7 +109,8 @@ func (n *node) commit(ctx context.Context, height int64) (fetched, error) {
 		return fetched{}, n.unusable("commit", "its header is of another chain than /status names")
 	}
 	votes := slices.DeleteFunc(batch.Votes, func(v chain.Vote) bool { return v.Height != height })
-	return fetched{Batch: collector.Batch{Headers: batch.Headers, Votes: votes, Gaps: firstOf(batch.Gaps)}, header: batch.Headers[0]}, nil
+	taken := collector.Batch{Headers: batch.Headers, Canonical: batch.Canonical, Votes: votes, Gaps: firstOf(batch.Gaps)}
+	return fetched{Batch: taken, header: batch.Headers[0]}, nil
 }
 
 // height fetches a commit, its validator set unless that is known, and its block if the header says that the block

@@ -89,6 +89,13 @@ func (d *decoder) addLightBlock(v sparse.Value) *chain.Header {
 	return header
 }
 
+// markCanonical passes over a stray, which may be what is left of evidence or of a state dump.
+func (d *decoder) markCanonical(v sparse.Value, header *chain.Header) {
+	if header != nil && v.Key() != sparse.Stray {
+		d.batch.Canonical = append(d.batch.Canonical, collector.DecisionOf(header))
+	}
+}
+
 func isBlock(v sparse.Value) bool {
 	return v.Has(kHeader) && (v.Get(kLastCommit).Kind() != sparse.Missing || v.Has(kData) && v.Has(kEvidence))
 }
@@ -105,11 +112,10 @@ func (d *decoder) addBlock(v, id sparse.Value, decided bool) *chain.Header {
 		return nil
 	}
 	var committedAt int64
-	d.batch.Proposed = d.batch.Proposed || !decided
 	if header != nil && decided {
 		committedAt = header.Height()
-		if hash := header.Hash(); named.IsZero() || named == hash {
-			d.batch.Decided = append(d.batch.Decided, collector.Decision{Height: committedAt, Block: hash})
+		if named.IsZero() || named == header.Hash() {
+			d.batch.Decided = append(d.batch.Decided, collector.DecisionOf(header))
 		}
 	}
 	d.findEvidence(v.Get(kEvidence), committedAt)

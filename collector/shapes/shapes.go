@@ -132,8 +132,7 @@ func (d *decoder) setAside() {
 	if !d.severalChains {
 		d.batch.ChainID = d.chainID
 	}
-	mixesHeaders := d.batch.Proposed != d.ready.Proposed && len(d.batch.Headers) > 0 && len(d.ready.Headers) > 0
-	if d.batch.ChainID != d.ready.ChainID || mixesHeaders || size(&d.ready) >= batchSize {
+	if d.batch.ChainID != d.ready.ChainID || size(&d.ready) >= batchSize {
 		d.flush()
 	}
 	merge(&d.ready, &d.batch)
@@ -166,7 +165,8 @@ func merge(into, b *collector.Batch) {
 	}
 	into.Votes = append(into.Votes, b.Votes...)
 	into.Proposals = append(into.Proposals, b.Proposals...)
-	into.Headers, into.Proposed = append(into.Headers, b.Headers...), into.Proposed || b.Proposed
+	into.Headers = append(into.Headers, b.Headers...)
+	into.Canonical = append(into.Canonical, b.Canonical...)
 	into.Decided = append(into.Decided, b.Decided...)
 	into.Lists = append(into.Lists, b.Lists...)
 	into.Keys = append(into.Keys, b.Keys...)

@@ -195,7 +195,7 @@ func TestBothFormsOfConsensusState(t *testing.T) {
 	if fmt.Sprint(brief.States) != fmt.Sprint(want) || fmt.Sprint(dump.States) != fmt.Sprint(want) {
 		t.Errorf("got %v\nand %v\nwant %v", brief.States, dump.States, want)
 	}
-	if !dump.Proposed || len(dump.Decided) > 0 || dump.Evidence[0].CommittedAt != 0 || len(dump.Proposals) != 1 || dump.Lists[1].Height != 8 || dump.Gaps != nil {
+	if len(dump.Canonical) > 0 || len(dump.Decided) > 0 || dump.Evidence[0].CommittedAt != 0 || len(dump.Proposals) != 1 || dump.Lists[1].Height != 8 || dump.Gaps != nil {
 		t.Errorf("the dump gave %s", describe(dump))
 	}
 }

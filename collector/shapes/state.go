@@ -54,7 +54,7 @@ func (d *decoder) addDumped(v sparse.Value, height int64) (locked chain.Hash) {
 		list.Height, list.Priorities = height-int64(i), nil
 		d.addList(list, err)
 	}
-	for _, key := range []sparse.Key{kProposalBlock, kValidBlock, kLockedBlock} {
+	for _, key := range offeredBlocks {
 		if !v.Has(key) {
 			continue
 		}
@@ -64,6 +64,9 @@ func (d *decoder) addDumped(v sparse.Value, height int64) (locked chain.Hash) {
 	}
 	return locked
 }
+
+// offeredBlocks are the fields of a state dump that hold blocks which the node has not decided.
+var offeredBlocks = []sparse.Key{kProposalBlock, kValidBlock, kLockedBlock}
 
 // displayedVote matches the start of "Vote{3:56DD1D112077 5/01/SIGNED_MSG_TYPE_PREVOTE(Prevote) 0B10DB26E9D1 …".
 var displayedVote = regexp.MustCompile(`^(?i)Vote\{(\d{1,5}):([0-9A-F]{12}) \d+/(\d{1,9})/\S+ ([0-9A-F]{12}) `)

@@ -3,6 +3,7 @@ package shapes
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/internal/sparse"
@@ -58,12 +59,12 @@ func (d *decoder) take(v sparse.Value) bool {
 	case has[kSignatures] && (has[kBlockID] || has[kHeight]):
 		d.addCommit(v)
 	case has[kChainID] && has[kValidatorsHash] && (has[kNextValidatorsHash] || has[kConsensusHash]):
-		d.addHeader(v)
+		d.markCanonical(v, d.addHeader(v))
 	case has[kSignedHeader], has[kHeader] && has[kCommit]:
-		d.addLightBlock(v)
+		d.markCanonical(v, d.addLightBlock(v))
 	case has[kBlock] && isBlock(v.Get(kBlock)):
 		d.addBlock(v.Get(kBlock), v.Get(kBlockID), true)
-	case has[kHeader] && isBlock(v):
+	case has[kHeader] && (isBlock(v) || slices.Contains(offeredBlocks, v.Key())):
 		d.addBlock(v, sparse.Value{}, v.Key() == 0 || v.Key() == kSDKBlock)
 	case has[kChainID] && (has[kGenesisTime] || has[kAppState] || has[kInitialHeight]):
 		d.addGenesis(v)
@@ -128,7 +129,7 @@ func (d *decoder) addBlockPart(part sparse.Value) {
 	}
 	raw, _ := spelling.AppendBytes(nil, part.Get(kBytes).Text()) // A peer may have sent anything.
 	if header := wire.FirstPartHeader(raw); header != nil {
-		d.batch.Headers, d.batch.Proposed = append(d.batch.Headers, header), true
+		d.batch.Headers = append(d.batch.Headers, header)
 	}
 }
 

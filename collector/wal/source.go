@@ -27,7 +27,7 @@ type Source struct {
 // Collect reads the log to its end. If reading fails, it delivers what came before and returns the error.
 func (s Source) Collect(ctx context.Context, deliver collector.Sink) error {
 	reader := NewReader(s.Log)
-	c := collection{Source: s, batch: collector.Batch{Origin: s.Origin, Proposed: true}}
+	c := collection{Source: s, batch: collector.Batch{Origin: s.Origin}}
 	for n := 1; ; n++ {
 		record, err := reader.Next()
 		if err != nil {
@@ -45,7 +45,7 @@ func (s Source) Collect(ctx context.Context, deliver collector.Sink) error {
 			if err := deliver(c.batch); err != nil {
 				return err
 			}
-			c.batch = collector.Batch{Origin: s.Origin, Proposed: true, Votes: make([]chain.Vote, 0, batchSize)}
+			c.batch = collector.Batch{Origin: s.Origin, Votes: make([]chain.Vote, 0, batchSize)}
 		}
 	}
 }

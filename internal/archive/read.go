@@ -189,7 +189,6 @@ func spread(batches []collector.Batch, from []int, add func(*collector.Batch)) e
 }
 
 func addHeaders(b *collector.Batch, headers []headerJSON) error {
-	b.Proposed = true // An investigation keeps every header that it was shown, forged ones too.
 	for _, h := range headers {
 		var raw cmtproto.Header
 		if err := raw.Unmarshal(h.Proto); err != nil {
@@ -200,7 +199,7 @@ func addHeaders(b *collector.Batch, headers []headerJSON) error {
 			return err
 		}
 		if b.Headers = append(b.Headers, header); h.Decided {
-			b.Decided = append(b.Decided, collector.Decision{Height: header.Height(), Block: header.Hash()})
+			b.Decided = append(b.Decided, collector.DecisionOf(header))
 		}
 	}
 	return nil

@@ -52,10 +52,12 @@ func readTrustedSets(cmd *cobra.Command, sources []string) (*trustedSets, error)
 func (t *trustedSets) add(batch collector.Batch) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if batch.Proposed || len(batch.Evidence) > 0 {
-		return nil // These may hold forged headers and sets.
-	}
+	own, doubtful := slices.Concat(batch.Decided, batch.Canonical), false
 	for _, header := range batch.Headers {
+		if !slices.Contains(own, collector.DecisionOf(header)) {
+			doubtful = true
+			continue
+		}
 		t.chains[header.ChainID()], t.blocks[header.Height()] = true, append(t.blocks[header.Height()], header.Hash())
 		t.name(header.Height(), header.Validators())
 		t.name(header.Height()+1, header.NextValidators())
@@ -64,6 +66,9 @@ func (t *trustedSets) add(batch collector.Batch) error {
 		if t.chains[genesis.ChainID] = true; genesis.Validators != nil {
 			t.name(genesis.InitialHeight, genesis.Validators.Hash())
 		}
+	}
+	if doubtful {
+		return nil // A forged header comes with a forged set.
 	}
 	for _, list := range batch.Lists {
 		if t.pages[list.Height] == nil {

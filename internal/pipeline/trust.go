@@ -59,17 +59,11 @@ func (v *Vouched) Add(batch collector.Batch) {
 	if v.anchors == nil {
 		v.anchors, v.chains = map[detect.Anchor]bool{}, map[chain.Hash]string{}
 	}
-	for _, decision := range batch.Decided {
+	for _, decision := range slices.Concat(batch.Decided, batch.Canonical) {
 		v.anchors[detect.Anchor{Height: decision.Height, Block: decision.Block}] = true
 	}
 	for _, header := range batch.Headers {
 		v.chains[header.Hash()] = header.ChainID()
-		accused := slices.ContainsFunc(batch.Evidence, func(e collector.Evidence) bool {
-			return e.Type == collector.LightClientAttack && e.Height == header.Height()
-		})
-		if !batch.Proposed && !accused {
-			v.anchors[detect.Anchor{Height: header.Height(), Block: header.Hash()}] = true
-		}
 	}
 }
 
@@ -81,7 +75,7 @@ func (v *Vouched) Anchors() ([]detect.Anchor, error) {
 		return cmp.Or(cmp.Compare(a.Height, b.Height), cmp.Compare(v.chains[a.Block], v.chains[b.Block]), a.Block.Compare(b.Block))
 	})
 	if len(anchors) == 0 {
-		return nil, fmt.Errorf("it holds no header; give a /commit or /block reply from a node that you trust, or HEIGHT:HASH")
+		return nil, fmt.Errorf("it holds no header that a node gave as its chain's own; give a /commit or /block reply from a node that you trust, or HEIGHT:HASH")
 	}
 	for i, b := range anchors[1:] {
 		if a := anchors[i]; a.Height == b.Height && v.chains[a.Block] == v.chains[b.Block] {

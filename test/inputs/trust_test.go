@@ -19,6 +19,7 @@ func TestTrustCoversNoBlockThatWasOnlyProposed(t *testing.T) {
 	block := fmt.Sprintf(`{"header":%s,"data":{"txs":[]},"evidence":{"evidence":[]},"last_commit":null}`, wrong)
 	dump := fmt.Sprintf(`{"round_state":{"height":"2","round":0,"step":4,"start_time":"2026-01-01T00:00:00Z","votes":[],`+
 		`"validators":{"validators":[]},"proposal_block":%s}}`, block)
+	forged := fmt.Sprintf(`"signed_header":{"header":%s,"commit":{"height":"2","signatures":[]}}`, wrong)
 	dir, first := all.save(t), example(t, "node0/commit-1.json").cat("")
 	archive := filepath.Join(t.TempDir(), "case.jsonl.gz")
 	analyze(t, saveFile(t, "dump.json", dump), saveFile(t, "block.json", example(t, "node0/block-1.json").cat("")), "--archive", archive)
@@ -28,6 +29,12 @@ func TestTrustCoversNoBlockThatWasOnlyProposed(t *testing.T) {
 		"a dump after others": saveFile(t, "all.json", first+dump+first),
 		"a part of a dump":    saveFile(t, "all.json", first+`{"proposal_block":`+block+`}`),
 		"an archive":          archive,
+		"a trimmed dump":      saveFile(t, "all.json", first+`{"proposal_block":{"header":`+wrong+`}}`),
+		"a damaged dump":      saveFile(t, "all.json", first+strings.Replace(dump, `"step":4`, `"step":?`, 1)),
+		"a lost colon":        saveFile(t, "all.json", first+strings.Replace(dump, `"proposal_block":`, `"proposal_block"`, 1)),
+		"the tail of a dump":  saveFile(t, "all.json", first+"\n  \"proposal_block\": "+block+"\n}"),
+		"evidence":            saveFile(t, "all.json", first+`{"ConflictingBlock":{`+forged+`}}`),
+		"damaged evidence":    saveFile(t, "all.json", first+`{"CommonHeight":?,"ConflictingBlock":{`+forged+`}}`),
 	} {
 		got := analyze(t, "--json", dir, "--trust", trusted)
 		if got.expect(t, 1, `"kind": "amnesia"`); strings.Contains(got.stdout, `"proven"`) {

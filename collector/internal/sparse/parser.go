@@ -38,6 +38,9 @@ func (e *LimitError) Error() string {
 // Key is the caller's number for the name of a field. Zero is any name that the caller does not know.
 type Key uint8
 
+// Stray is the key of a document that seems to be a field's value, in an object that is damaged or has lost its start.
+const Stray Key = 255
+
 // Handler is the caller's part.
 type Handler interface {
 	// Key returns the number of a field's name.
@@ -71,19 +74,23 @@ func (p *Parser) Parse(r io.Reader, handler Handler) error {
 	p.scanner = scanner{in: r, window: p.own, scratch: p.scratch}
 	p.handler, p.err = handler, nil
 	defer func() { p.in, p.handler = nil, nil }()
-	for p.err == nil {
-		found, midLine := p.seekDocument()
+	for faulted := false; p.err == nil; {
+		found, midLine, inJSON := p.seekDocument(faulted)
 		if !found {
 			break
 		}
 		p.truncate(0, 0)
-		p.element(0, 0, true)
+		if inJSON {
+			p.element(0, Stray, 0, true)
+		} else {
+			p.element(0, 0, 0, true)
+		}
 		// A brace in the middle of a shell prompt or a log line promises nothing, unless known fields followed it.
 		const convincing = 8
 		if p.fault != "" && p.err == nil && (!midLine || len(p.nodes) >= convincing) {
 			handler.Broken(p.line, p.fault)
 		}
-		p.fault = ""
+		faulted, p.fault = p.fault != "", ""
 	}
 	if p.err == nil && !errors.Is(p.readErr, io.EOF) {
 		return p.readErr
@@ -98,9 +105,9 @@ func (p *Parser) stop(err error) {
 }
 
 // element reads a value that is in an array, or is a document.
-func (p *Parser) element(array Key, depth int, top bool) {
+func (p *Parser) element(array, key Key, depth int, top bool) {
 	index, kept := len(p.nodes), len(p.kept)
-	p.value(0, depth, top)
+	p.value(key, depth, top)
 	if p.fault != "" || len(p.nodes) == index || array != 0 && p.handler.Keeps(array, Value{&p.tree, int32(index)}) {
 		return
 	}
@@ -150,7 +157,7 @@ func (p *Parser) container(key Key, opener byte, depth int, top bool) {
 		if kind == Object {
 			last = p.field(last, depth+1)
 		} else {
-			p.element(key, depth+1, top)
+			p.element(key, 0, depth+1, top)
 		}
 		if p.fault != "" {
 			return

@@ -178,20 +178,19 @@ func isWordByte(c byte) bool {
 }
 
 // seekDocument passes whatever is not JSON, up to a brace or bracket that can open a document. It reports whether one
-// was found, and whether it follows other text on its line.
-func (s *scanner) seekDocument() (found, midLine bool) {
-	for s.need(1) {
+// was found, whether it follows other text on its line, and whether that line has a quote or the last fault before it.
+func (s *scanner) seekDocument(faulted bool) (found, midLine, inJSON bool) {
+	for inJSON = faulted; s.need(1); s.at++ {
 		switch c := s.window[s.at]; {
 		case (c == '{' || c == '[') && s.opensDocument():
-			return true, midLine
+			return true, midLine, inJSON
 		case c == '\n':
-			midLine = false
+			midLine, inJSON = false, false
 		case c > ' ':
-			midLine = true
+			midLine, inJSON = true, inJSON || c == '"'
 		}
-		s.at++
 	}
-	return false, false
+	return false, false, false
 }
 
 func (s *scanner) opensDocument() bool {

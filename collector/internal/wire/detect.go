@@ -13,7 +13,7 @@ func Decode(encoded []byte) (collector.Batch, bool) {
 		func(b *collector.Batch) error { return addDuplicateVote(b, encoded, 0) },
 		func(b *collector.Batch) error { return addAttack(b, encoded, 0) },
 		func(b *collector.Batch) error { return AddBlock(b, encoded) },
-		func(b *collector.Batch) error { _, err := AddLightBlock(b, encoded); return err },
+		func(b *collector.Batch) error { return addCanonical(b, encoded) },
 		func(b *collector.Batch) error { return AddValidatorSet(b, encoded, 0) },
 	} {
 		var b collector.Batch
@@ -23,6 +23,15 @@ func Decode(encoded []byte) (collector.Batch, bool) {
 		}
 	}
 	return collector.Batch{}, false
+}
+
+// addCanonical adds a light block that stands by itself, as against one in evidence.
+func addCanonical(b *collector.Batch, encoded []byte) error {
+	header, err := addLightBlock(b, encoded)
+	if err == nil {
+		b.Canonical = append(b.Canonical, collector.DecisionOf(header))
+	}
+	return err
 }
 
 func onlyChain(b *collector.Batch) string {

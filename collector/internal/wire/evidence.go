@@ -57,7 +57,7 @@ func AddDuplicateVotes(b *collector.Batch, first, second chain.Vote, committedAt
 }
 
 func addAttack(b *collector.Batch, encoded []byte, committedAt int64) error {
-	header, err := AddLightBlock(b, Field(encoded, 1))
+	header, err := addLightBlock(b, Field(encoded, 1))
 	if header == nil {
 		return fmt.Errorf("light-client attack evidence: %w", err)
 	}

@@ -43,7 +43,7 @@ func AddBlock(b *collector.Batch, encoded []byte) error {
 	if err != nil {
 		return err
 	}
-	b.Decided = append(b.Decided, collector.Decision{Height: header.Height(), Block: header.Hash()})
+	b.Decided = append(b.Decided, collector.DecisionOf(header))
 	err = AddCommit(b, block.LastCommit)
 	for _, list := range fields(encoded, 3) {
 		err = errors.Join(err, AddEvidenceList(b, list, header.Height()))
@@ -51,8 +51,8 @@ func AddBlock(b *collector.Batch, encoded []byte) error {
 	return err
 }
 
-// AddLightBlock adds an encoded tendermint.types.LightBlock and returns its header.
-func AddLightBlock(b *collector.Batch, encoded []byte) (*chain.Header, error) {
+// addLightBlock adds an encoded tendermint.types.LightBlock and returns its header.
+func addLightBlock(b *collector.Batch, encoded []byte) (*chain.Header, error) {
 	var light cmtproto.LightBlock
 	if err := light.Unmarshal(encoded); err != nil {
 		return nil, fmt.Errorf("not a light block: %w", err)
