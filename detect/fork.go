@@ -187,7 +187,7 @@ func (q *inquiry) accountingSet(f Fork, accused map[chain.Address]bool) (*chain.
 	}
 	latest := true
 	for earlier := range q.lineage(reference) {
-		if consensus.OverOneThird(powerOf(earlier.set, signers), earlier.set.TotalPower()) {
+		if overAThird(earlier.set, signers) {
 			return earlier.set, earlier.header.Height()
 		}
 		if latest {

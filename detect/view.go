@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/inquest-bft/inquest/chain"
-	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/jset"
 )
 
@@ -178,12 +177,9 @@ func (v *View) chooseWithoutCommit(before *View) {
 	for _, h := range before.headers {
 		claims = append(claims, claim{h.NextValidators(), before.voters(h.Hash())})
 	}
-	backed := func(c claim, set *chain.ValidatorSet) bool {
-		return consensus.OverOneThird(powerOf(set, c.voters), set.TotalPower())
-	}
 	var named []chain.Hash
 	for _, c := range claims {
-		if set := v.record.Set(c.set); set != nil && backed(c, set) {
+		if overAThird(v.record.Set(c.set), c.voters) {
 			named = append(named, c.set)
 		}
 	}
@@ -193,7 +189,7 @@ func (v *View) chooseWithoutCommit(before *View) {
 	}
 	var given []*chain.ValidatorSet
 	for _, listing := range v.record.Listings(v.height) {
-		contradicted := slices.ContainsFunc(claims, func(c claim) bool { return c.set != listing.Set.Hash() && backed(c, listing.Set) })
+		contradicted := slices.ContainsFunc(claims, func(c claim) bool { return c.set != listing.Set.Hash() && overAThird(listing.Set, c.voters) })
 		discredited := slices.ContainsFunc(v.headers, func(h *chain.Header) bool {
 			parent := ParentOf(v.record, h)
 			return h.Validators() == listing.Set.Hash() && parent != nil && parent.NextValidators() != h.Validators()
