@@ -26,6 +26,9 @@ func TestRangeFetchesASetOnceAndNoEmptyBlocks(t *testing.T) {
 	if node.count("validators") != 1 || node.count("block") != 0 || node.count("commit") != 40 {
 		t.Errorf("requests: %v", node.calls)
 	}
+	if canonical := gather(got, func(b collector.Batch) []collector.Decision { return b.Canonical }); len(canonical) != 40 {
+		t.Errorf("--trust would cover %d of the 40 headers", len(canonical))
+	}
 }
 
 func TestRangeSaysWhatItLeftOut(t *testing.T) {

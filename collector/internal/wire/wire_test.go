@@ -46,6 +46,16 @@ func TestKeysOfV1(t *testing.T) {
 	}
 }
 
+func TestALightBlockIsCanonicalUnlessItIsInEvidence(t *testing.T) {
+	evidence, _ := attackOfV1()
+	if got, _ := Decode(evidence); len(got.Headers) != 1 || len(got.Canonical) != 0 {
+		t.Errorf("evidence gave %+v", got)
+	}
+	if got, _ := Decode(Field(Field(evidence, 2), 1)); len(got.Canonical) != 1 || got.Canonical[0].Block != got.Headers[0].Hash() {
+		t.Errorf("a light block gave %+v", got)
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	attack, _ := attackOfV1()
 	vote := &cmtproto.Vote{Type: cmtproto.PrevoteType, Height: 1, ValidatorAddress: make([]byte, 20), Signature: []byte{1}}
