@@ -310,6 +310,15 @@ func TestMessagesOfAnotherRunRaiseDoubt(t *testing.T) {
 				t.Errorf("%s shifted by %s: doubt %q", e.Type, shift, e.Doubt)
 			}
 		}
+		l := newLab(t, 3)
+		charge := must(ReadCharge(header(l, shift)))
+		l.grow(nil, 1, 2, 3)
+		for _, format := range []Format{CometProto, IBCMisbehaviour, ICSMisbehaviour} {
+			notes := must(charge.Export(t.Context(), format, ExportOptions{Node: l})).Notes
+			if doubted != strings.Contains(strings.Join(notes, "\n"), "two runs") {
+				t.Errorf("%s shifted by %s: notes %q", format, shift, notes)
+			}
+		}
 	}
 }
 

@@ -21,7 +21,7 @@ const (
 // doubt says why the messages of e may not be from the node's run of the chain, or nothing.
 func (h *hearing) doubt(ctx context.Context, e *Evidence) (string, error) {
 	if e.conflicting != nil {
-		return h.doubtHeader(ctx, e.conflicting.Header, e.target.Header)
+		return h.doubtHeader(ctx, e.conflicting.Header, e.target)
 	}
 	if apart := e.votes[0].Time.Sub(e.votes[1].Time).Abs(); apart > lateSlack {
 		return fmt.Sprintf("the two votes are dated %s apart", apart.Round(time.Second)), nil
@@ -30,7 +30,7 @@ func (h *hearing) doubt(ctx context.Context, e *Evidence) (string, error) {
 		if vote.Block.Hash == e.Branch {
 			continue
 		}
-		if doubt, err := h.doubtTime(ctx, "the "+describe(vote), vote.Time, h.height-1); doubt != "" || err != nil {
+		if doubt, err := h.doubtTime(ctx, "the "+describe(vote), vote.Time, h.height-1, e.target); doubt != "" || err != nil {
 			return doubt, err
 		}
 	}
@@ -39,7 +39,8 @@ func (h *hearing) doubt(ctx context.Context, e *Evidence) (string, error) {
 
 // doubtHeader has no doubt of a header on the chain's own parent. Any other may be backdated to deceive, but must be
 // dated within the life of the chain for a light client to take it.
-func (h *hearing) doubtHeader(ctx context.Context, header, own *chain.Header) (string, error) {
+func (h *hearing) doubtHeader(ctx context.Context, header *chain.Header, target *Block) (string, error) {
+	own := target.Header
 	if header.Parent() == own.Parent() && !own.Parent().IsZero() {
 		return "", nil
 	}
@@ -52,17 +53,17 @@ func (h *hearing) doubtHeader(ctx context.Context, header, own *chain.Header) (s
 	}
 	// The second block, because the first has the genesis file's time in every run.
 	earliest, _ := h.node.Span()
-	return h.doubtTime(ctx, "block "+header.Hash().Short(), header.Time(), min(earliest+1, h.height-1))
+	return h.doubtTime(ctx, "block "+header.Hash().Short(), header.Time(), min(earliest+1, h.height-1), target)
 }
 
-// doubtTime wants a time between that of block from and that of the block after the offence.
-func (h *hearing) doubtTime(ctx context.Context, what string, at time.Time, from int64) (string, error) {
+// doubtTime wants a time between that of block from, or else of target, and that of the block after the offence.
+func (h *hearing) doubtTime(ctx context.Context, what string, at time.Time, from int64, target *Block) (string, error) {
 	if err := h.fetch(ctx, from, h.height+1); err != nil {
 		return "", err
 	}
 	before, after := h.own[from], h.own[h.height+1]
 	if len(before) == 0 {
-		before = h.own[h.height]
+		before = []*Block{target}
 	}
 	switch first := before[0].Header; {
 	case at.Before(first.Time().Add(-earlySlack)):

@@ -114,8 +114,10 @@ func (h *hearing) misbehaviour(ctx context.Context, format Format, options Expor
 		return nil, err
 	}
 	written, err := jsonFile(fmt.Sprintf("%s-%s.%s.json", fileStem(h.record.ChainID(), h.height), first.hash().Short(), format), file)
-	out.Files = []File{written}
-	return out, err
+	if out.Files = []File{written}; err != nil {
+		return nil, err
+	}
+	return out, h.warn(ctx, out, &Evidence{conflicting: first, target: second})
 }
 
 func (h *hearing) fetchForClient(ctx context.Context, trusted int64) error {
