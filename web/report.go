@@ -1,6 +1,7 @@
 package web
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
@@ -119,4 +120,9 @@ func (*bundle) Policy() string {
 	}
 	return fmt.Sprintf("default-src 'none'; script-src %s; style-src %s; img-src data:; form-action 'none'; base-uri 'none'",
 		hash(pageScript), hash(styles))
+}
+
+// SniffReport reports whether head, the first 256 bytes of a file, is that of a report.
+func SniffReport(head []byte) bool {
+	return bytes.Contains(head, []byte(`<meta name="generator" content="Inquest">`))
 }

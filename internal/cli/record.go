@@ -60,7 +60,7 @@ func (f *recordFlags) check(inputs []string) error {
 		if input, found := inputAround(absolute, inputs); found {
 			return fmt.Errorf("%s %s would write to the input %s, which Inquest never does; choose a path outside it", flag, path, input)
 		}
-		if !isReplaceable(path, outputOpenings[flag]) {
+		if !isReplaceable(path, ownOutputs[flag]) {
 			return fmt.Errorf("%s %s would replace a file that %[1]s did not write; name another file, or remove that one first", flag, path)
 		}
 		return nil
@@ -81,24 +81,22 @@ func (f *recordFlags) check(inputs []string) error {
 	return check("--archive", f.archive)
 }
 
-// outputOpenings are how each flag's files begin, once unpacked.
-var outputOpenings = map[string][]string{
-	"--timeline": {"# Timeline\n", "chain_id,height,"}, "--html": {"<!doctype html>\n"}, "--archive": {`{"type":"` + archive.Type + `"`},
-}
+// ownOutputs know each flag's files by how they begin, once unpacked.
+var ownOutputs = map[string]func(head []byte) bool{"--timeline": timeline.Sniff, "--html": web.SniffReport, "--archive": archive.Sniff}
 
 // isReplaceable guards against a forgotten file name, where the first source takes its place.
-func isReplaceable(path string, openings []string) bool {
+func isReplaceable(path string, isOwn func(head []byte) bool) bool {
 	file, err := os.Open(path)
 	if err != nil {
 		return errors.Is(err, fs.ErrNotExist)
 	}
 	defer file.Close()
-	head := make([]byte, 64)
+	head := make([]byte, 256)
 	n, _ := file.ReadAt(head, 0)
 	if unpacked, err := gzip.NewReader(file); err == nil {
 		_, _ = io.ReadFull(unpacked, head)
 	}
-	return n == 0 || slices.ContainsFunc(openings, func(opening string) bool { return strings.HasPrefix(string(head), opening) })
+	return n == 0 || isOwn(head)
 }
 
 // write reports on standard error, since standard output may be JSON.

@@ -3,6 +3,7 @@
 package timeline
 
 import (
+	"bytes"
 	"encoding/csv"
 	"fmt"
 	"io"
@@ -60,10 +61,19 @@ func (e Entry) firstSource() string {
 	return fmt.Sprintf("%s and %d more", e.Sources[0], len(e.Sources)-1)
 }
 
+const markdownTitle = "# Timeline\n"
+
+var columns = []string{"chain_id", "height", "round", "time", "kind", "validator", "name", "block", "text", "sources"}
+
+// Sniff reports whether head is the start of a timeline in either form.
+func Sniff(head []byte) bool {
+	return bytes.HasPrefix(head, []byte(markdownTitle)) || bytes.HasPrefix(head, []byte(strings.Join(columns, ",")))
+}
+
 // WriteMarkdown writes a section with a table for each incident.
 func WriteMarkdown(w io.Writer, incidents []Incident) error {
 	out := new(strings.Builder)
-	out.WriteString("# Timeline\n\n")
+	out.WriteString(markdownTitle + "\n")
 	if len(incidents) == 0 {
 		out.WriteString("No fork, halt or finding is on record.\n")
 	} else {
@@ -104,7 +114,7 @@ func literal(s string) string {
 
 // WriteCSV writes one table of all incidents' entries, with a header.
 func WriteCSV(w io.Writer, incidents []Incident) error {
-	rows := [][]string{{"chain_id", "height", "round", "time", "kind", "validator", "name", "block", "text", "sources"}}
+	rows := [][]string{columns}
 	for _, incident := range incidents {
 		for _, e := range incident.Entries {
 			rows = append(rows, []string{

@@ -13,6 +13,7 @@ func TestAForgottenFileNameDestroysNothing(t *testing.T) {
 	first := filepath.Join(dir, "genesis.json")
 	for _, flag := range []string{"--html", "--archive", "--timeline"} {
 		analyze(t, flag, first, filepath.Join(dir, "node0")).expect(t, 2, "would replace a file that "+flag+" did not write")
+		analyze(t, dir, flag, saveFile(t, "notes.html", "<!doctype html>\n<p>Our post-mortem")).expect(t, 2, "would replace")
 		analyze(t, dir, flag, "--json").expect(t, 2, "looks like a flag")
 		for _, name := range []string{"out.csv", "out"} {
 			output := filepath.Join(t.TempDir(), name)
