@@ -35,6 +35,27 @@ const (
 	Damaged
 )
 
+// CometBFT's numbers for its steps.
+const (
+	StepNewHeight uint8 = iota + 1
+	StepNewRound
+	StepPropose
+	StepPrevote
+	StepPrevoteWait
+	StepPrecommit
+	StepPrecommitWait
+	StepCommit
+)
+
+// SigningStep returns the step on entering which a node signs a type of vote. It logs the step before the vote, so a
+// log that has one of the node's own votes without its step has lost a part.
+func SigningStep(t chain.VoteType) uint8 {
+	if t == chain.Precommit {
+		return StepPrecommit
+	}
+	return StepPrevote
+}
+
 // Record is one entry of a log. Kind says which of the other fields are set.
 type Record struct {
 	Kind Kind
@@ -46,8 +67,7 @@ type Record struct {
 	// working on just before, or 0 if the log has not shown it yet.
 	Height int64
 	Round  int32
-	// Step runs from 1 (NewHeight) through NewRound, Propose, Prevote, PrevoteWait, Precommit and PrecommitWait to
-	// 8 (Commit).
+	// Step is one of StepNewHeight to StepCommit.
 	Step uint8
 	// Index is the place in the validator set that Vote claims for its signer. A node drops a vote whose claim is wrong.
 	Index int32

@@ -31,23 +31,13 @@ const (
 	jumped
 )
 
-// CometBFT's numbers for its steps.
-const (
-	cometNewHeight = iota + 1
-	cometNewRound
-	cometPropose
-	cometPrevote
-	cometPrevoteWait
-	cometPrecommit
-	cometPrecommitWait
-	cometCommit
-)
-
 // steps folds CometBFT's steps of waiting into the five.
 var steps = map[uint8]consensus.Step{
-	cometNewHeight: consensus.StepNewHeight, cometNewRound: consensus.StepNewHeight, cometPropose: consensus.StepPropose,
-	cometPrevote: consensus.StepPrevote, cometPrevoteWait: consensus.StepPrevote, cometPrecommit: consensus.StepPrecommit,
-	cometPrecommitWait: consensus.StepPrecommit, cometCommit: consensus.StepCommit,
+	wal.StepNewHeight: consensus.StepNewHeight, wal.StepNewRound: consensus.StepNewHeight,
+	wal.StepPropose: consensus.StepPropose,
+	wal.StepPrevote: consensus.StepPrevote, wal.StepPrevoteWait: consensus.StepPrevote,
+	wal.StepPrecommit: consensus.StepPrecommit, wal.StepPrecommitWait: consensus.StepPrecommit,
+	wal.StepCommit: consensus.StepCommit,
 }
 
 func isOwn(r *wal.Record) bool { return r.Peer == "" && (r.Kind == wal.Vote || r.Kind == wal.Proposal) }

@@ -152,7 +152,7 @@ func (p *replayer) noteCourse(s *stretch) {
 
 func (p *replayer) noteUnreplayed(s *stretch, why string) {
 	if slices.ContainsFunc(s.records, func(r wal.Record) bool { return isOwn(&r) }) {
-		note(&p.report.Gaps, setMissing, s.height, why)
+		note(&p.report.Gaps, detect.SetMissing, s.height, why)
 	}
 }
 

@@ -135,7 +135,6 @@ type Move struct {
 // The kinds of gap and notice.
 const (
 	damagedLog    detect.NoteKind = "damaged_log"
-	setMissing    detect.NoteKind = "set_missing"
 	unverifiedOwn detect.NoteKind = "own_vote_unverified"
 	misplacedOwn  detect.NoteKind = "own_vote_misplaced"
 	nothingSigned detect.NoteKind = "nothing_signed"

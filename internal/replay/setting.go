@@ -178,7 +178,7 @@ func (g *setting) findDoubts() {
 		case wal.EndHeight:
 			g.restarts = true
 		case wal.Timeout:
-			if r.Height == g.height && r.Step == cometNewHeight {
+			if r.Height == g.height && r.Step == wal.StepNewHeight {
 				starts++
 			}
 		case wal.RoundStep:
@@ -186,11 +186,7 @@ func (g *setting) findDoubts() {
 			g.restarts = g.restarts || at.Round < last.Round || at.Round == last.Round && at.Step < last.Step
 			last = at
 		case wal.Vote:
-			// A node logs a step before the vote that it signs there.
-			signedAt := consensus.StepPrevote
-			if r.Vote.Type == chain.Precommit {
-				signedAt = consensus.StepPrecommit
-			}
+			signedAt := steps[wal.SigningStep(r.Vote.Type)]
 			holed = holed || isOwn(r) && r.Height == g.height && (r.Round > last.Round || r.Round == last.Round && last.Step < signedAt)
 		}
 		heard = heard || g.records[i].Peer != ""

@@ -89,9 +89,6 @@ type step struct {
 	number uint8
 }
 
-// votingSteps are the steps on entering which a node signs each type of vote.
-var votingSteps = map[chain.VoteType]uint8{chain.Prevote: 4, chain.Precommit: 6}
-
 type opening uint8
 
 const (
@@ -168,7 +165,7 @@ func (s *scan) conclude() {
 		s.flaw("it lacks the beginning of that height")
 	}
 	for _, vote := range s.own {
-		if !slices.Contains(s.entered, step{vote.Round, votingSteps[vote.Type]}) {
+		if !slices.Contains(s.entered, step{vote.Round, wal.SigningStep(vote.Type)}) {
 			s.flaw("it lacks the step at which the node signed its %s of round %d, so a part is missing", vote.Type, vote.Round)
 		}
 	}
