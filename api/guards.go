@@ -19,6 +19,9 @@ const (
 	maxStreams = 256
 	// maxClients bounds the memory of a limit. Past it, all clients start afresh.
 	maxClients = 10_000
+	// unguessable is the length of a token from NewToken. Guesses at one that long need no slowing, which behind a proxy
+	// would let any client lock out a validator that wants to clear itself.
+	unguessable = 26
 )
 
 // limits are the rates and the numbers at once that a server allows.
@@ -115,15 +118,14 @@ func (s *Server) authorize(r *http.Request) error {
 	case new(http.CrossOriginProtection).Check(r) != nil:
 		return refuse(codeCrossOrigin, "uploads from other sites' pages are refused; use this server's own page, or curl")
 	}
-	// A client that has used up its guesses is not told whether this one is right.
-	guesses := s.limits.guesses.of(clientOf(r))
-	if guesses.Tokens() < 1 {
-		return refuse(codeRateLimited, "too many uploads without the right token came from this address; wait a second")
-	}
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	given, wanted := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(s.options.Token))
-	switch {
-	case subtle.ConstantTimeCompare(given[:], wanted[:]) != 1 || !strings.EqualFold(scheme, "Bearer"):
+	right := subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 && strings.EqualFold(scheme, "Bearer")
+	switch guesses := s.limits.guesses.of(clientOf(r)); {
+	case guesses.Tokens() < 1 && (!right || len(s.options.Token) < unguessable):
+		// A client that has used up its guesses is not told whether this one is right.
+		return refuse(codeRateLimited, "too many uploads without the right token came from this address; wait a second")
+	case !right:
 		guesses.Reserve()
 		return refuse(codeUnauthorized, "an upload needs the server's token in the header \"Authorization: Bearer TOKEN\"; ask its operator")
 	case !s.limits.uploads.Allow():

@@ -119,6 +119,17 @@ func TestGuessesAndUploadsAreLimited(t *testing.T) {
 	c.refuses(post(nil), codeRateLimited, "too many uploads;")
 }
 
+func TestGuessesLockNobodyOutOfAGeneratedToken(t *testing.T) {
+	token := NewToken()
+	c := serve(t, watcher(t), Options{Token: token})
+	c.stopRefilling()
+	for range c.server.limits.guesses.burst {
+		c.refuses(post(nil), codeUnauthorized, "")
+	}
+	c.refuses(post(nil), codeRateLimited, "without the right token")
+	c.ok(post(read(t, casetest.Example(t, "node0", "commit-2.json")), "Authorization", "Bearer "+token))
+}
+
 func TestLongRequestsAreLimitedInNumber(t *testing.T) {
 	c := serve(t, watcher(t, doubleVotes(t, "c", 1)), Options{Token: testToken})
 	for slots, r := range map[slots]*http.Request{
