@@ -61,12 +61,15 @@ func (p pebbles) lostWrites() bool {
 			newest, name = file.Num, entry.Name()
 		}
 	}
+	if name == "" {
+		return false
+	}
 	journal, err := os.Open(filepath.Join(p.dir, name))
 	if err != nil {
 		return true
 	}
 	defer journal.Close()
-	for records := record.NewReader(journal, pebble.FileNum(newest)); name != "" && err == nil; {
+	for records := record.NewReader(journal, pebble.FileNum(newest)); err == nil; {
 		var content io.Reader
 		if content, err = records.Next(); err == nil {
 			_, err = io.Copy(io.Discard, content)
