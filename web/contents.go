@@ -73,7 +73,7 @@ func (p *plan) addChain(f *frame) error {
 // addFindings adds a list's pages, its findings, their heights and their validators' JSets there.
 func (p *plan) addFindings(f *frame, filter view.Filter) error {
 	for cursor := ""; ; {
-		list, err := view.FindingsOf(f.source, filter, view.Paging{Cursor: cursor, Limit: pageSize})
+		list, err := view.FindingsOf(f.source, filter, view.Paging{Cursor: cursor, Limit: findingsPerPage})
 		if err != nil {
 			return err
 		}

@@ -14,6 +14,9 @@ import (
 // pageSize is how many rows a list has on one page.
 const pageSize = 50
 
+// findingsPerPage keeps a large fork's findings together, since only those of one page are sorted by power.
+const findingsPerPage = 200
+
 // verdicts are in order of gravity.
 var verdicts = []detect.Verdict{detect.Proven, detect.Unjustified, detect.Joint, detect.Cleared}
 
@@ -39,7 +42,7 @@ func findingsOf(f *frame, verdict, cursor string) (page, error) {
 	if verdict != "" && !slices.Contains(verdicts, filter.Verdict) {
 		return nil, fmt.Errorf("%q is %w: a verdict is proven, unjustified, joint or cleared", verdict, view.ErrInvalid)
 	}
-	list, err := view.FindingsOf(f.source, filter, view.Paging{Cursor: cursor, Limit: pageSize})
+	list, err := view.FindingsOf(f.source, filter, view.Paging{Cursor: cursor, Limit: findingsPerPage})
 	return findingsPage{f.named("findings", "Findings"), list, verdict}, err
 }
 

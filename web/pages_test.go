@@ -201,6 +201,13 @@ func TestLunaticFindingMarksWhatTheParentAnnounced(t *testing.T) {
 	}
 }
 
+// The page shows a polka in the challenged round, and would else seem to ask for what it already has.
+func TestAChallengeSaysWhichPolkaDoesNotCount(t *testing.T) {
+	backend := scenario(t, "amnesia")
+	c := backend.Chains()[0]
+	reads(t, backend, "/chains/"+c.Name()+"/findings/"+c.Result().Findings[0].ID, "in round 1 that stands without the challenged prevote")
+}
+
 func TestJointFindingBlamesNoMember(t *testing.T) {
 	backend := judged(t, jointFork())
 	for _, f := range backend.Chains()[0].Result().Findings {
