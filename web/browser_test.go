@@ -58,6 +58,7 @@ func TestFromOverviewToProof(t *testing.T) {
 			b.see(".grid td.is-proven", "AB")
 			run(b, chromedp.Evaluate[any]("history.back()"))
 			b.click("a", "The fork")
+			b.see("h1", "Equivocation fork") // The page that is being left has a timeline too.
 			if _, timeline := b.download("a[data-kind=timeline_csv]"); !strings.Contains(string(timeline), named[0]) {
 				t.Errorf("the timeline lacks %s:\n%s", named[0], timeline)
 			}
