@@ -123,13 +123,18 @@ func (a *App) Commit(context.Context, *abci.RequestCommit) (*abci.ResponseCommit
 // powerTx carries a height so that the mempool's cache does not refuse a change that was made before.
 const powerTx = "power %x %d at %d"
 
-// SetPower changes a validator's power, or removes it with power 0. It returns once the change is in force.
+// SetPower changes a validator's power, or removes it with power 0. It returns once the change is in force on every
+// running node.
 func (n *Network) SetPower(v Validator, power int64) {
 	n.t.Helper()
 	tx := fmt.Appendf(nil, powerTx, v.Key.PubKey().Bytes(), power, n.Height())
 	check(n.t, n.furthest().Comet().Mempool().CheckTx(tx, nil, mempool.TxInfo{}))
+	var last int64
 	Wait(n.t, "the change of power", func() bool {
-		_, member := n.Set(n.Height() + 1).GetByAddress(v.Address())
+		last = n.Height()
+		_, member := n.Set(last + 1).GetByAddress(v.Address())
 		return member == nil && power == 0 || member != nil && member.VotingPower == power
 	})
+	// Only the furthest node is that far, and even it may still be voting in the height before.
+	n.WaitHeight(last + 1)
 }
