@@ -63,7 +63,7 @@ func index(name string) int64 {
 }
 
 // Open opens the files that Files returns as one stream, for NewReader. A rotated file that is missing between two
-// others reads as damage.
+// others reads as damage, and so does an empty one: a node rotates only a full file.
 func Open(path string) (io.ReadCloser, error) {
 	files, err := Files(path)
 	if err != nil {
@@ -76,13 +76,18 @@ func Open(path string) (io.ReadCloser, error) {
 		if err != nil {
 			return nil, errors.Join(err, g.Close())
 		}
-		if i > 0 && index(name) > index(files[i-1])+1 {
+		if i > 0 && index(name) > index(files[i-1])+1 || index(name) >= 0 && isEmpty(f) {
 			readers = append(readers, strings.NewReader(strings.Repeat("\xFF", frameSize)))
 		}
 		g.files, readers = append(g.files, f), append(readers, f)
 	}
 	g.Reader = io.MultiReader(readers...)
 	return g, nil
+}
+
+func isEmpty(f *os.File) bool {
+	info, err := f.Stat()
+	return err == nil && info.Size() == 0
 }
 
 // group holds all its files open, so that a running node's rotation cannot move them away.

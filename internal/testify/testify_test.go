@@ -197,6 +197,7 @@ func TestLogsThatMayLackVotesAreRefused(t *testing.T) {
 		"repaired long before": {map[string][]byte{"wal": whole, "wal.CORRUPTED": whole[:mark+3]}, ""},
 		"cut off":              {map[string][]byte{"wal": whole[:at+3]}, "cut or damaged"},
 		"a file missing":       {map[string][]byte{"wal.000": whole[:at], "wal.002": whole[at:], "wal": nil}, "cut or damaged"},
+		"a file emptied":       {map[string][]byte{"wal.000": whole[:at], "wal.001": nil, "wal": whole[at:]}, "cut or damaged"},
 		"oldest file deleted":  {map[string][]byte{"wal": whole[at:]}, "lacks the beginning"},
 		"deleted at a restart": {map[string][]byte{"wal": encode(w.Log[lock:])}, "lacks the beginning"},
 		"head file deleted":    {map[string][]byte{"wal.000": whole[:at], "wal": encode(w.Log[lock:])}, "began a new log"},
