@@ -143,6 +143,15 @@ func TestAnArchiveSetsNoOptionsAndSaysWhichItsMakerUsed(t *testing.T) {
 	}
 }
 
+func TestAnArchiveKeepsTheWarningOfTwoRuns(t *testing.T) {
+	s := sundries(t)
+	s.Genesis = []chain.Genesis{{ChainID: s.ChainID, InitialHeight: 1, Time: s.Clock}, {ChainID: s.ChainID, InitialHeight: 1}}
+	c := opened(t, pipeline.Options{}, packed(t, casetest.Judge(t, pipeline.Options{}, s))).Report.Chains[0]
+	if !strings.Contains(fmt.Sprint(c.Gaps), "2 different genesis files") {
+		t.Errorf("got gaps %v", c.Gaps)
+	}
+}
+
 // sundries has what the example lacks of all that an archive holds.
 func sundries(t *testing.T) *casetest.Script {
 	s := casetest.NewScript(t, "sundries-1", 40, 30, 20, 10)

@@ -67,6 +67,12 @@ func archivedChain(c pipeline.Case) archive.Chain {
 			addGap(gap.Source, collector.Gap{From: gap.From, To: gap.To, Reason: gap.Message})
 		}
 	}
+	// It has room for one genesis file, and the warning that there were several must not be lost with the rest.
+	for _, notice := range c.Result().Notices {
+		if notice.Kind == detect.ReusedChainID && notice.From == 0 {
+			addGap("", collector.Gap{Reason: notice.Message})
+		}
+	}
 	if n := c.Counts().Unverifiable; n > 0 {
 		addGap("", collector.Gap{Reason: fmt.Sprintf("the archive leaves out %s that could not be verified", text.Count(n, "vote"))})
 	}
