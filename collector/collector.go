@@ -61,11 +61,14 @@ type Batch struct {
 type Decision struct {
 	Height int64
 	Block  chain.Hash
+	// Unchecked is true if Block was worked out from a header with no hash beside it. A damaged header is then a block
+	// that never was.
+	Unchecked bool
 }
 
-// DecisionOf names a header's block.
+// DecisionOf names a header's block, unchecked.
 func DecisionOf(header *chain.Header) Decision {
-	return Decision{Height: header.Height(), Block: header.Hash()}
+	return Decision{Height: header.Height(), Block: header.Hash(), Unchecked: true}
 }
 
 // ValidatorList is a validator set, or one page of it.
@@ -136,4 +139,6 @@ type Gap struct {
 type Skipped struct {
 	Path   string `json:"path"`
 	Reason string `json:"reason"`
+	// Unrelated is true of a file that plainly holds no votes, such as a key or a picture. Any other may show a fork.
+	Unrelated bool `json:"-"`
 }

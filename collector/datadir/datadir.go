@@ -45,7 +45,8 @@ type Source struct {
 func (s Source) Collect(ctx context.Context, deliver collector.Sink) error {
 	err := s.read(ctx, deliver)
 	if _, skip := errors.AsType[unusable](err); skip {
-		return deliver(collector.Batch{Origin: s.Path, Skipped: []collector.Skipped{{Path: s.Path, Reason: err.Error()}}})
+		skipped := collector.Skipped{Path: s.Path, Reason: err.Error(), Unrelated: errors.Is(err, errIrrelevant)}
+		return deliver(collector.Batch{Origin: s.Path, Skipped: []collector.Skipped{skipped}})
 	}
 	return err
 }

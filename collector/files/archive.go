@@ -99,15 +99,19 @@ type archive struct {
 
 func (r *reading) readTar(name string, in *bufio.Reader, depth int) error {
 	a := archive{reading: r, name: name, depth: depth}
-	for members := tar.NewReader(in); r.err() == nil && r.pastLimit == nil; {
+	stream := &ending{in: in}
+	for members := tar.NewReader(stream); r.err() == nil && r.pastLimit == nil; {
 		header, err := members.Next()
 		if errors.Is(err, io.EOF) {
+			if stream.reached {
+				return io.ErrUnexpectedEOF
+			}
 			if another, err := skipToNextTar(in); err != nil {
 				return err
 			} else if !another {
 				break
 			}
-			members = tar.NewReader(in)
+			members = tar.NewReader(stream)
 			continue
 		}
 		// A member's name is only ever a label, so one that points outside the archive does no harm.
@@ -120,6 +124,19 @@ func (r *reading) readTar(name string, in *bufio.Reader, depth int) error {
 		}
 	}
 	return a.finish()
+}
+
+// ending notes a read past the end of a stream. A whole tar archive ends before that, with its blocks of zeros, but
+// archive/tar also takes a cut between two members for the end.
+type ending struct {
+	in      io.Reader
+	reached bool
+}
+
+func (e *ending) Read(p []byte) (int, error) {
+	n, err := e.in.Read(p)
+	e.reached = e.reached || n == 0 && errors.Is(err, io.EOF)
+	return n, err
 }
 
 // skipToNextTar passes the zeros after an archive's end, and reports whether another was joined to it. Reading on to the
@@ -254,16 +271,16 @@ func (a *archive) readMember(member string, open func() (io.ReadCloser, error), 
 	switch database := databaseOf(member); {
 	case strings.HasPrefix(path.Base(member), "._"): // macOS adds one beside each file.
 	case isSecret(member):
-		a.skip(name, secretReason)
+		a.skip(name, errSecret)
 	case database != "":
 		if database != a.lastDatabase {
-			a.skip(a.name+":"+database, "a node's database, which is read only from a folder; unpack the archive first")
+			a.skip(a.name+":"+database, unusable("a node's database, which is read only from a folder; unpack the archive first"))
 		}
 		a.lastDatabase = database
 	default:
 		content, err := open()
 		if err != nil {
-			a.skip(name, describe(err))
+			a.skip(name, err)
 			return
 		}
 		defer content.Close()

@@ -74,7 +74,7 @@ func (s Source) collect(ctx context.Context, in input, meter *meter, deliver col
 	r := reading{ctx: ctx, deliver: deliver, from: s.From, to: s.To, count: count, decoders: s.Decoders}
 	content, err := in.open(ctx)
 	if err != nil {
-		r.skip(in.name, unreadable(err))
+		r.skip(in.name, err)
 		return r.err()
 	}
 	defer content.Close()
@@ -95,7 +95,7 @@ type Stream struct {
 func (s Stream) Collect(ctx context.Context, deliver collector.Sink) error {
 	r := reading{ctx: ctx, deliver: deliver, maxUnpacked: s.MaxUnpacked, count: func(int64) {}, decoders: s.Decoders}
 	if isSecret(s.Name) {
-		r.skip(s.Name, secretReason)
+		r.skip(s.Name, errSecret)
 		return r.err()
 	}
 	return r.input(s.Name, s.Reader)

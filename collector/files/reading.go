@@ -60,8 +60,14 @@ func (r *reading) send(b collector.Batch) error {
 	return r.err()
 }
 
-func (r *reading) skip(name, reason string) {
-	_ = r.send(collector.Batch{Origin: name, Skipped: []collector.Skipped{{Path: name, Reason: reason}}}) // See err.
+func (r *reading) skip(name string, why error) {
+	_ = r.send(collector.Batch{Origin: name, Skipped: []collector.Skipped{skipped(name, why)}}) // See err.
+}
+
+func skipped(name string, why error) collector.Skipped {
+	json, isJSON := errors.AsType[*shapes.UnusableError](why)
+	unrelated := isJSON && json.Unrelated || errors.Is(why, errSecret) || errors.Is(why, errOtherBinary)
+	return collector.Skipped{Path: name, Reason: describe(why), Unrelated: unrelated}
 }
 
 func (r *reading) input(name string, content io.Reader) error {
@@ -76,7 +82,7 @@ func (r *reading) read(name string, content io.Reader, depth int) {
 	switch {
 	case err == nil || depth > 0 && r.pastLimit != nil:
 	case r.batches == before:
-		r.skip(name, describe(err))
+		r.skip(name, err)
 	default:
 		gap := collector.Gap{Reason: "it was read only in part: " + describe(err)}
 		_ = r.send(collector.Batch{Origin: name, Gaps: []collector.Gap{gap}}) // See err.
@@ -87,6 +93,8 @@ func (r *reading) read(name string, content io.Reader, depth int) {
 type unusable string
 
 func (u unusable) Error() string { return string(u) }
+
+const errOtherBinary = unusable("a binary file that is no consensus log, archive or protobuf evidence")
 
 func describe(err error) string {
 	var own unusable
@@ -173,9 +181,9 @@ func (r *reading) readText(name string, in *bufio.Reader) error {
 }
 
 func (r *reading) readProtobuf(name string, in *bufio.Reader) error {
-	const unknown = unusable("a binary file that is no consensus log, archive or protobuf evidence")
+	const unknown = unusable("a binary file that is no consensus log or archive, and is damaged if it is protobuf evidence")
 	if first, _ := in.Peek(1); first[0] != 0x0A && first[0] != 0x12 { // Each message begins with field 1 or 2.
-		return unknown
+		return errOtherBinary
 	}
 	data, err := io.ReadAll(io.LimitReader(in, maxProtobuf+1))
 	if err != nil {

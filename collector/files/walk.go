@@ -77,7 +77,7 @@ func (l *listing) add(ctx context.Context, path, resolved string, info fs.FileIn
 	l.seen[resolved] = true
 	switch {
 	case isSecret(path) || isSecret(resolved):
-		l.skip(path, secretReason)
+		l.skipped = append(l.skipped, skipped(path, errSecret))
 	case info.IsDir():
 		l.addFolder(ctx, path, resolved)
 	case info.Mode().IsRegular():
@@ -148,7 +148,7 @@ func (l *listing) addStream(name string, open func() (io.ReadCloser, error)) {
 	}})
 }
 
-const secretReason = "holds private keys, so it was not opened"
+const errSecret = unusable("holds private keys, so it was not opened")
 
 // isSecret is the one test by name: looking at the content would be opening it. It covers backups of a node's key
 // files, and the Cosmos SDK's keyrings with all that is in them.

@@ -66,7 +66,7 @@ func (f *fields) appHash(header sparse.Value) []byte {
 }
 
 // addLightBlock adds a signed header with the validator sets beside it, and returns the header or nil.
-func (d *decoder) addLightBlock(v sparse.Value) *chain.Header {
+func (d *decoder) addLightBlock(v sparse.Value, canonical bool) *chain.Header {
 	signed := v
 	if v.Has(kSignedHeader) {
 		signed = v.Get(kSignedHeader)
@@ -76,12 +76,19 @@ func (d *decoder) addLightBlock(v sparse.Value) *chain.Header {
 	if signed.Has(kHeader) {
 		header = d.addHeader(signed.Get(kHeader))
 	}
-	if named := d.addCommit(signed.Get(kCommit)); header != nil && !d.checkHeader(&before, header, named) {
+	named := d.addCommit(signed.Get(kCommit))
+	if header != nil && !d.checkHeader(&before, header, named) {
 		header = nil
 	}
 	var height, next int64
 	if header != nil {
 		height, next = header.Height(), max(header.Height()+1, 0)
+		if canonical {
+			d.batch.Canonical = appendDecision(d.batch.Canonical, header, named)
+		}
+		if signed.Get(kCommit).Get(kSignatures).Len() == 0 {
+			d.problems.addAt("the commit", height, errors.New("it has no signatures; "+saveAgain))
+		}
 	}
 	d.addSet(v.Get(kValidatorSet), height)
 	d.addSet(v.Get(kValidators), height)
@@ -89,11 +96,26 @@ func (d *decoder) addLightBlock(v sparse.Value) *chain.Header {
 	return header
 }
 
-// markCanonical passes over a stray, which may be what is left of evidence or of a state dump.
-func (d *decoder) markCanonical(v sparse.Value, header *chain.Header) {
-	if header != nil && v.Key() != sparse.Stray {
+// appendDecision leaves out a header that lacks the hash named beside it.
+func appendDecision(decisions []collector.Decision, header *chain.Header, named chain.Hash) []collector.Decision {
+	switch named {
+	case chain.Hash{}:
+		return append(decisions, collector.DecisionOf(header))
+	case header.Hash():
+		return append(decisions, collector.Decision{Height: header.Height(), Block: named})
+	}
+	return decisions
+}
+
+// addBareHeader adds a header that has no commit or block around it.
+func (d *decoder) addBareHeader(v sparse.Value, canonical bool) {
+	if header := d.addHeader(v); header != nil && canonical {
 		d.batch.Canonical = append(d.batch.Canonical, collector.DecisionOf(header))
 	}
+}
+
+func isHeader(v sparse.Value) bool {
+	return v.Has(kChainID) && v.Has(kValidatorsHash) && (v.Has(kNextValidatorsHash) || v.Has(kConsensusHash))
 }
 
 func isBlock(v sparse.Value) bool {
@@ -113,10 +135,7 @@ func (d *decoder) addBlock(v, id sparse.Value, decided bool) *chain.Header {
 	}
 	var committedAt int64
 	if header != nil && decided {
-		committedAt = header.Height()
-		if named.IsZero() || named == header.Hash() {
-			d.batch.Decided = append(d.batch.Decided, collector.DecisionOf(header))
-		}
+		committedAt, d.batch.Decided = header.Height(), appendDecision(d.batch.Decided, header, named)
 	}
 	d.findEvidence(v.Get(kEvidence), committedAt)
 	return header
@@ -135,7 +154,7 @@ func (d *decoder) findEvidence(v sparse.Value, committedAt int64) {
 
 func (d *decoder) addEvidence(v sparse.Value, committedAt int64) {
 	if v.Has(kConflictingBlock) {
-		if header := d.addLightBlock(v.Get(kConflictingBlock)); header != nil {
+		if header := d.addLightBlock(v.Get(kConflictingBlock), false); header != nil {
 			named, err := validators(v.Get(kByzantineValidators))
 			d.problems.addAt("the evidence", header.Height(), err)
 			wire.AddAttack(&d.batch, header.Height(), named.Validators, committedAt)

@@ -94,11 +94,18 @@ var (
 	psObject   = regexp.MustCompile(`"@\{|(?m)^StatusCode\s+: \d+`)
 )
 
+// The diagnoses of inputs that were never meant to hold messages.
+const (
+	keyFile   = "a private key file; nothing was taken from it, and it should not be shared"
+	otherJSON = "JSON with no vote, commit, block, evidence, validator or genesis in it"
+	otherText = "text with no JSON in it"
+)
+
 // diagnose says why an input that begins with head gave nothing.
 func (d *decoder) diagnose(head []byte) string {
 	switch {
 	case d.signs.privateKey:
-		return "a private key file; nothing was taken from it, and it should not be shared"
+		return keyFile
 	case htmlPage.Match(head):
 		title := ""
 		if match := htmlTitle.FindSubmatch(head); match != nil {
@@ -130,7 +137,7 @@ func (d *decoder) diagnose(head []byte) string {
 	case pythonDict.Match(head):
 		return "a reply as Python prints it, which is not JSON; write it with json.dump"
 	case d.signs.documents > 0:
-		return "JSON with no vote, commit, block, evidence, validator or genesis in it"
+		return otherJSON
 	}
-	return "text with no JSON in it"
+	return otherText
 }

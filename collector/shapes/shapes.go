@@ -21,6 +21,8 @@ const batchSize = 4096
 // UnusableError says why nothing could be taken from an input.
 type UnusableError struct {
 	Reason string
+	// Unrelated is true if the input is whole and about something else, as against damaged or a failed reply.
+	Unrelated bool
 }
 
 // Error returns the reason.
@@ -65,7 +67,8 @@ func Read(r io.Reader, deliver collector.Sink) error {
 		if err != nil {
 			return err
 		}
-		return &UnusableError{Reason: d.diagnose(in.head[:in.size])}
+		reason := d.diagnose(in.head[:in.size])
+		return &UnusableError{Reason: reason, Unrelated: reason == keyFile || reason == otherJSON || reason == otherText}
 	}
 	d.ready.Gaps = d.problems.gaps()
 	if d.flush(); d.failed != nil {
@@ -80,6 +83,8 @@ type decoder struct {
 	failed  error
 	// batch holds what the document at hand has given, and ready what earlier ones of one chain have.
 	batch, ready collector.Batch
+	// document is the one that is being visited, if it is all at hand.
+	document sparse.Value
 	// chainID is the chain that the document at hand names, unless it names several.
 	chainID       string
 	severalChains bool

@@ -31,7 +31,7 @@ func TestEveryEncodingOfABlockReadsAsItsProtobuf(t *testing.T) {
 	message := must(block.ToProto())
 	want, _ := wire.Decode(must(message.Marshal()))
 	if len(want.Votes) != 8 || len(want.Evidence) != 2 || want.Evidence[1].CommittedAt != 9 || want.Lists[0].Height != 5 ||
-		want.ChainID != "test-1" || !slices.Equal(want.Decided, []collector.Decision{{Height: 9, Block: chain.Hash(block.Hash())}}) {
+		want.ChainID != "test-1" || !slices.Equal(want.Decided, []collector.Decision{{Height: 9, Block: chain.Hash(block.Hash()), Unchecked: true}}) {
 		t.Fatalf("the protobuf gave %s", describe(want))
 	}
 	rpc := reply(ctypes.ResultBlock{BlockID: blockID(block.Hash()), Block: block})
@@ -49,6 +49,7 @@ func TestEveryEncodingOfABlockReadsAsItsProtobuf(t *testing.T) {
 		"camel case":    protoJSON(message, jsonpb.Marshaler{}),
 		"enums as ints": protoJSON(message, jsonpb.Marshaler{OrigName: true, EnumsAsInts: true}),
 	} {
+		want.Decided[0].Unchecked = !strings.HasPrefix(form, "RPC") // Only these have the block's ID beside it.
 		if got := decode(t, document); describe(got) != describe(want) {
 			t.Errorf("%s:\n got %s\nwant %s", form, describe(got), describe(want))
 		}

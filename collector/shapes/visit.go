@@ -29,9 +29,20 @@ func (d *decoder) visitDocument(v sparse.Value) {
 			d.batch.Keys = append(d.batch.Keys, key)
 			return
 		}
+		d.document = v
 		d.visit(v)
+		d.document = sparse.Value{}
 	}
 }
+
+// standsAlone reports whether a value is a whole document. Only then does its shape say that a header is the chain's own:
+// deeper down, a damaged name or a lost line can leave the same shape of evidence or of a block that was only proposed.
+func (d *decoder) standsAlone(v sparse.Value) bool {
+	return v == d.document && v.Key() != sparse.Stray && !v.Has(kType)
+}
+
+// isReply reports whether a value may be a reply's result, which has no known name.
+func isReply(v sparse.Value) bool { return v.Key() == 0 && !v.Has(kType) }
 
 // visit takes the messages of a value and of all that it holds.
 func (d *decoder) visit(v sparse.Value) {
@@ -58,14 +69,17 @@ func (d *decoder) take(v sparse.Value) bool {
 		d.addEvidence(v, 0)
 	case has[kSignatures] && (has[kBlockID] || has[kHeight]):
 		d.addCommit(v)
-	case has[kChainID] && has[kValidatorsHash] && (has[kNextValidatorsHash] || has[kConsensusHash]):
-		d.markCanonical(v, d.addHeader(v))
+	case has[kValidatorsHash] && isHeader(v):
+		d.addBareHeader(v, d.standsAlone(v))
 	case has[kSignedHeader], has[kHeader] && has[kCommit]:
-		d.markCanonical(v, d.addLightBlock(v))
+		// Evidence and IBC messages have the set beside the header, and a /commit reply does not.
+		d.addLightBlock(v, d.standsAlone(v) || isReply(v) && has[kSignedHeader] && !has[kValidatorSet])
 	case has[kBlock] && isBlock(v.Get(kBlock)):
 		d.addBlock(v.Get(kBlock), v.Get(kBlockID), true)
 	case has[kHeader] && (isBlock(v) || slices.Contains(offeredBlocks, v.Key())):
-		d.addBlock(v, sparse.Value{}, v.Key() == 0 || v.Key() == kSDKBlock)
+		d.addBlock(v, sparse.Value{}, d.standsAlone(v) || v.Key() == kSDKBlock)
+	case has[kHeader] && isReply(v) && v.Len() == 1 && isHeader(v.Get(kHeader)):
+		d.addBareHeader(v.Get(kHeader), true)
 	case has[kChainID] && (has[kGenesisTime] || has[kAppState] || has[kInitialHeight]):
 		d.addGenesis(v)
 	case has[kHeightRoundStep], has[kStep] && has[kVotes] && has[kValidators]:

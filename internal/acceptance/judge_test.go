@@ -28,7 +28,7 @@ func analyze(t testing.TB, options pipeline.Options, paths []string, trusted ...
 			vouched.Add(b)
 			return investigation.Add(b)
 		}))
-		anchors, err := vouched.Anchors()
+		anchors, _, err := vouched.Anchors()
 		check(t, err)
 		investigation.Trust(anchors...)
 	}

@@ -77,9 +77,10 @@ func investigate(cmd *cobra.Command, sources []string, flags *inquiryFlags) (*pi
 	options.Progress = bar.stage("verifying")
 	investigation := pipeline.NewInvestigation(options)
 
-	err = collectTrusted(cmd, flags, investigation, bar)
-	if err == nil {
+	if len(flags.trust) == 0 {
 		err = collect(cmd, sources, flags, investigation.Add, bar)
+	} else {
+		err = collectTrusting(cmd, sources, flags, investigation, bar)
 	}
 	if err == nil {
 		err = investigation.Judge(cmd.Context())
@@ -92,29 +93,31 @@ func investigate(cmd *cobra.Command, sources []string, flags *inquiryFlags) (*pi
 	return investigation, nil
 }
 
-// collectTrusted adds the trusted files to the investigation, since their headers are needed, and trusts their blocks.
-func collectTrusted(cmd *cobra.Command, flags *inquiryFlags, investigation *pipeline.Investigation, bar *progress) error {
-	if len(flags.trust) == 0 {
-		return nil
-	}
+// collectTrusting adds the trusted files to the investigation too, since their headers are needed, and trusts their blocks.
+func collectTrusting(cmd *cobra.Command, sources []string, flags *inquiryFlags, investigation *pipeline.Investigation, bar *progress) error {
 	var vouched pipeline.Vouched
+	add := func(from []string, note func(collector.Batch)) error {
+		return collect(cmd, from, flags, func(batch collector.Batch) error {
+			note(batch)
+			return investigation.Add(batch)
+		}, bar)
+	}
 	paths, err := vouched.AddAnchors(flags.trust)
-	if err != nil {
+	if err == nil {
+		err = add(paths, vouched.Add)
+	}
+	if err = cmp.Or(err, vouched.Check()); err != nil {
 		return fmt.Errorf("--trust: %w", err)
 	}
-	err = collect(cmd, paths, flags, func(batch collector.Batch) error {
-		vouched.Add(batch)
-		return investigation.Add(batch)
-	}, bar)
-	if err != nil {
-		return fmt.Errorf("--trust: %w", err)
+	if err := add(sources, vouched.Witness); err != nil {
+		return err
 	}
-	anchors, err := vouched.Anchors()
+	anchors, gaps, err := vouched.Anchors()
 	if err != nil {
 		return fmt.Errorf("--trust: %w", err)
 	}
 	investigation.Trust(anchors...)
-	return nil
+	return investigation.Add(collector.Batch{Origin: "--trust", Gaps: gaps})
 }
 
 // collect reads files and nodes side by side.

@@ -140,7 +140,7 @@ func (o *reorgNewOptions) namedBlocks(cmd *cobra.Command) (func(chain.Hash) bool
 	if err != nil {
 		return nil, fmt.Errorf("--branch: %w", err)
 	}
-	anchors, _ := vouched.Anchors() // With none, or with both sides, it names no single branch.
+	anchors, _, _ := vouched.Anchors() // With none, or with both sides, it names no single branch.
 	blocks := map[chain.Hash]bool{}
 	for _, anchor := range anchors {
 		blocks[anchor.Block] = true

@@ -54,7 +54,7 @@ func (t *trustedSets) add(batch collector.Batch) error {
 	defer t.mu.Unlock()
 	own, doubtful := slices.Concat(batch.Decided, batch.Canonical), false
 	for _, header := range batch.Headers {
-		if !slices.Contains(own, collector.DecisionOf(header)) {
+		if !slices.ContainsFunc(own, func(d collector.Decision) bool { return d.Block == header.Hash() }) {
 			doubtful = true
 			continue
 		}

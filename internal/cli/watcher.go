@@ -92,8 +92,13 @@ func (w *watcher) readTrust(ctx context.Context) (err error) {
 			return nil
 		})
 	}
-	if err == nil {
-		w.options.Judge.Trust, err = vouched.Anchors()
+	if err != nil {
+		return err
+	}
+	var gaps []collector.Gap
+	w.options.Judge.Trust, gaps, err = vouched.Anchors()
+	for _, gap := range gaps {
+		w.log.Warn("trust", "height", gap.From, "reason", gap.Reason)
 	}
 	return err
 }

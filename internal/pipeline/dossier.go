@@ -110,11 +110,33 @@ func (d *dossier) judgeHeight(height int64) error {
 	d.heights = append(d.heights, height)
 	view := d.judge.View(height)
 	result := d.judge.Viewed(view, d.result.Forks)
-	d.result.Append(result)
+	if d.result.Append(result); len(d.result.Forks) == 0 {
+		d.noteRivals(height, view)
+	}
 	if d.of.options.Observe != nil {
 		d.of.options.Observe(d, view)
 	}
 	return Recheck(d, result.Findings)
+}
+
+// noteRivals finds the sources whose own block is not the committed one. All that keeps that from being a fork is a
+// commit that is missing or damaged.
+func (d *dossier) noteRivals(height int64, view *detect.View) {
+	uncommitted := slices.DeleteFunc(slices.Clone(d.Headers(height)), func(h *chain.Header) bool {
+		return slices.ContainsFunc(view.Committed, func(c detect.Committed) bool { return c.Block.Hash == h.Hash() })
+	})
+	if len(view.Committed) == 0 || len(uncommitted) == 0 {
+		return
+	}
+	for _, kind := range []parcelKind{decisionParcel, canonicalParcel} {
+		for p, data := range d.of.parcels(height, kind) {
+			if block := data.hash(); slices.ContainsFunc(uncommitted, func(h *chain.Header) bool { return h.Hash() == block }) {
+				d.addGap(d.of.origins[p.origin], collector.Gap{From: height, To: height, Reason: fmt.Sprintf("it has block %s, and "+
+					"the block committed here is %s. The chain may have forked, but no commit of the first verifies; save that "+
+					"source's /commit and /validators replies again", block.Short(), view.Committed[0].Block.Hash.Short())})
+			}
+		}
+	}
 }
 
 // inherit takes over what sources gave without naming a chain. Only the likeliest chain takes the evidence.

@@ -84,6 +84,7 @@ const (
 	listParcel
 	listingParcel
 	decisionParcel
+	canonicalParcel
 )
 
 type parcel struct {
@@ -229,6 +230,9 @@ func (v *Investigation) addMessages(from parcel, batch collector.Batch) {
 func (v *Investigation) addBlocks(from parcel, batch collector.Batch) {
 	for _, decision := range batch.Decided {
 		v.shelve(decision.Height, from, decisionParcel, func(e *encoder) { *e = append(*e, decision.Block[:]...) })
+	}
+	for _, claim := range batch.Canonical {
+		v.shelve(claim.Height, from, canonicalParcel, func(e *encoder) { *e = append(*e, claim.Block[:]...) })
 	}
 	for _, header := range batch.Headers {
 		raw := header.Proto()

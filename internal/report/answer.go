@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/pipeline"
 	"github.com/inquest-bft/inquest/internal/text"
@@ -22,7 +23,8 @@ type answer struct {
 
 func (c Chain) title() string { return cmp.Or(c.ChainID, "an unnamed chain") }
 
-func (c Chain) answer() answer {
+// answer takes the skipped files, since nothing ties them to one chain.
+func (c Chain) answer(skipped []collector.Skipped) answer {
 	blame, broken := c.blame(), slices.IndexFunc(c.Gaps, func(n detect.Note) bool { return n.Kind == detect.BrokenChain })
 	switch {
 	case len(c.Forks) > 0:
@@ -47,10 +49,16 @@ func (c Chain) answer() answer {
 		return answer{4, doubt, fmt.Sprintf("UNDECIDED: no fork or offence was found on %s, but height %d has votes and no commit.",
 			c.title(), c.Undecided.Height)}
 	case len(c.Gaps) > 0:
-		return answer{5, doubt, fmt.Sprintf("NOTHING FOUND: no fork or offence in what could be checked of %s, %s; see the gaps below.",
-			c.title(), text.Heights(c.FromHeight, c.ToHeight))}
+		return c.nothingFound("the gaps")
+	case slices.ContainsFunc(skipped, func(s collector.Skipped) bool { return !s.Unrelated }):
+		return c.nothingFound("the skipped files")
 	}
 	return answer{6, calm, fmt.Sprintf("NO FORK: %s shows no fork and no offence at %s.", c.title(), text.Heights(c.FromHeight, c.ToHeight))}
+}
+
+func (c Chain) nothingFound(see string) answer {
+	return answer{5, doubt, fmt.Sprintf("NOTHING FOUND: no fork or offence in what could be checked of %s, %s; see %s below.",
+		c.title(), text.Heights(c.FromHeight, c.ToHeight), see)}
 }
 
 // count returns how many validators have a verdict as their gravest.

@@ -24,9 +24,9 @@ func WriteText(w io.Writer, r Report, style Style) error {
 		p.line(0, doubt, "NOT CHECKED: the sources hold no votes or headers.")
 	}
 	chains := slices.Clone(r.Chains)
-	slices.SortStableFunc(chains, func(a, b Chain) int { return cmp.Compare(a.answer().rank, b.answer().rank) })
+	slices.SortStableFunc(chains, func(a, b Chain) int { return cmp.Compare(a.answer(r.Skipped).rank, b.answer(r.Skipped).rank) })
 	for _, c := range chains {
-		a := c.answer()
+		a := c.answer(r.Skipped)
 		p.line(0, a.tone, a.words)
 		p.alsoHalted(c, a)
 	}

@@ -38,3 +38,41 @@ func TestADamagedLogGivesEveryOtherRecordAndOneSummary(t *testing.T) {
 		})
 	}
 }
+
+func TestDamageToOneSideOfAForkIsNeverCalledClean(t *testing.T) {
+	ours, rival := example(t, "genesis|node0/commit-[34]").save(t), example(t, "node2/commit-4").cat("")
+	analyze(t, ours).expect(t, 0, "NO FORK")
+	analyze(t, ours, saveFile(t, "rival.json", rival)).expect(t, 1, "FORK: chain")
+	inCommit := func(change func(commit object)) string {
+		return jq(func(o object) any {
+			change(unwrap(o).(object)["signed_header"].(object)["commit"].(object))
+			return o
+		})(rival)
+	}
+	const mayHaveForked = "The chain may have forked"
+	for damage, c := range map[string]struct{ content, words string }{
+		"cut off":          {rival[:len(rival)-20], "see the skipped files"},
+		"empty":            {"", "see the skipped files"},
+		"packed with xz":   {"\xFD7zXZ\x00" + rival, "see the skipped files"},
+		"another round":    {inCommit(func(c object) { c["round"] = 2 }), mayHaveForked},
+		"entries lost":     {inCommit(func(c object) { c["signatures"] = c["signatures"].([]any)[:2] }), mayHaveForked},
+		"signatures lost":  {inCommit(func(c object) { delete(c, "signatures") }), "it has no signatures"},
+		"the block itself": {example(t, "node2/block-4").cat(""), mayHaveForked},
+	} {
+		t.Run(damage, func(t *testing.T) {
+			analyze(t, ours, saveFile(t, "rival", c.content)).expect(t, 0, "NOTHING FOUND", c.words)
+		})
+	}
+	strays := heap{"notes.txt": "called the operator", "config.json": `{"a":1}`, "shot.png": "\x89PNG\x00\x01", "node_key.json": "{}"}
+	analyze(t, ours, strays.save(t)).expect(t, 0, "NO FORK", "Skipped 4 files")
+}
+
+func TestEveryCutOfATarIsNoticed(t *testing.T) {
+	packed := example(t, "genesis|node[02]/commit-4").tar()
+	for size := 512; size < len(packed); size += 256 {
+		got := analyze(t, saveFile(t, "cut.tar", packed[:size]))
+		if said := strings.Join(strings.Fields(got.stdout+got.stderr), " "); !strings.Contains(said, "cut off") {
+			t.Errorf("cut at %d of %d: %s", size, len(packed), said)
+		}
+	}
+}
