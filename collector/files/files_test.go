@@ -110,6 +110,17 @@ func TestStrayFilesAreSkippedWithTheirReason(t *testing.T) {
 	wantSkipped(t, fromPaths(t, t.TempDir()), "an empty folder")
 }
 
+func TestJSONWithDamageNearItsStartIsNotTakenForABinaryFile(t *testing.T) {
+	for at := 1; at < 512; at += 17 {
+		damaged := example(t, "node0/commit-2.json")
+		clear(damaged[at : at+8])
+		got := fromPaths(t, write(t, filepath.Join(t.TempDir(), "commit.json"), damaged))
+		if said := fmt.Sprint(got.Gaps, got.Skipped); !strings.Contains(said, "broken JSON") {
+			t.Errorf("zeros at %d: %s", at, said)
+		}
+	}
+}
+
 func TestKeyFilesAreNeverOpened(t *testing.T) {
 	// Votes under these names would be delivered if they were.
 	for _, name := range []string{"priv_validator_key.json", "node_key.json", "priv_validator_key.json.bak", "keyring-test/a.info"} {

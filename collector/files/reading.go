@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"sync"
 	"unicode/utf8"
 
@@ -132,7 +133,7 @@ func (r *reading) recognise(name string, content io.Reader, depth int) error {
 		return wal.Source{Origin: name, Log: in, From: r.from, To: r.to}.Collect(r.ctx, r.send)
 	case textfile.Wide(head):
 		return r.readText(name, bufio.NewReaderSize(textfile.NewReader(in), headSize))
-	case isMostlyText(head):
+	case isMostlyText(head), opensJSON.Match(head):
 		return r.readText(name, in)
 	}
 	return r.readProtobuf(name, in)
@@ -140,6 +141,9 @@ func (r *reading) recognise(name string, content io.Reader, depth int) error {
 
 // openingSize is how much of a file is checked for characters that no text has.
 const openingSize = 512
+
+// opensJSON tells JSON with damage near its start from a binary file.
+var opensJSON = regexp.MustCompile(`^[{\[]\s*["{\x00]`)
 
 func isPlainText(head []byte) bool { return bytes.IndexByte(head, 0) < 0 && isMostlyText(head) }
 

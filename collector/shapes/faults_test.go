@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	cmtjson "github.com/cometbft/cometbft/libs/json"
 	ctypes "github.com/cometbft/cometbft/rpc/core/types"
 	"github.com/cosmos/gogoproto/jsonpb"
 
@@ -103,6 +104,29 @@ func TestFaultsBesideGoodDataAreOneGap(t *testing.T) {
 		got := decode(t, c.document)
 		if len(got.Gaps) != 1 || !strings.Contains(got.Gaps[0].Reason, c.want) || len(got.Votes) != c.votes || len(got.Keys) != c.keys || len(got.Lists) != c.lists {
 			t.Errorf("want %q: %d votes, %d keys, %d lists, gaps %v", c.want, len(got.Votes), len(got.Keys), len(got.Lists), got.Gaps)
+		}
+	}
+}
+
+// Whatever is left when a copy loses its start must not pass for a whole reply, or vouch for a block that it only quotes.
+func TestJSONThatLostItsStartIsNeverWholeOrTrusted(t *testing.T) {
+	offered := blockWithEvidence()
+	offered.Txs = nil
+	attack := reply(offered.Evidence.Evidence[1])
+	offered.Evidence.Evidence = nil
+	dump := fmt.Sprintf(`{"result":{"round_state":{"height":"9","round":0,"step":4,"start_time":"2026-01-01T00:00:00Z","votes":[],`+
+		`"validators":{"validators":[]},"proposal_block":%s,"valid_round":-1}}}`, must(cmtjson.Marshal(offered)))
+	indent := func(document string) string { return resave(document, func(_ string, v any) any { return v }) }
+	for _, whole := range []string{dump, indent(dump), attack, indent(attack)} {
+		decode(t, whole)
+		for cut := 1; cut < len(whole); cut++ {
+			got, err := shapes.Decode([]byte(whole[cut:]))
+			if len(got.Decided)+len(got.Canonical) > 0 {
+				t.Fatalf("%.50q vouches for a block", whole[cut:])
+			}
+			if unusable, ok := errors.AsType[*shapes.UnusableError](err); ok && unusable.Unrelated || err == nil && len(got.Gaps) == 0 {
+				t.Fatalf("%.50q is not reported as damaged: %v", whole[cut:], err)
+			}
 		}
 	}
 }

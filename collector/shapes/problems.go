@@ -91,6 +91,7 @@ var (
 	yamlReply  = regexp.MustCompile(`(?m)^(block|block_height|block_id|header|pagination|validators):`)
 	quotedJSON = regexp.MustCompile(`\{\\"(jsonrpc|result|signed_header|block_height)\\"`)
 	pythonDict = regexp.MustCompile(`\{'\w+': `)
+	lostStart  = regexp.MustCompile(`^\s*(\[\]\s*)?[:,}\]]|^[^{\[]*("\s*:|["\s\d][}\]])`)
 	psObject   = regexp.MustCompile(`"@\{|(?m)^StatusCode\s+: \d+`)
 )
 
@@ -136,6 +137,8 @@ func (d *decoder) diagnose(head []byte) string {
 		return "a reply in YAML; run the query again with --output json"
 	case pythonDict.Match(head):
 		return "a reply as Python prints it, which is not JSON; write it with json.dump"
+	case lostStart.Match(head):
+		return "JSON that has lost its start; " + saveAgain
 	case d.signs.documents > 0:
 		return otherJSON
 	}

@@ -22,7 +22,10 @@ const (
 	MaxKept   = 64 << 20
 )
 
-const cutOff = "it ends in the middle"
+const (
+	cutOff    = "it ends in the middle"
+	lostStart = "it has lost its start"
+)
 
 // LimitError ends the parse of an input that is past a limit.
 type LimitError struct {
@@ -74,21 +77,23 @@ func (p *Parser) Parse(r io.Reader, handler Handler) error {
 	p.scanner = scanner{in: r, window: p.own, scratch: p.scratch}
 	p.handler, p.err = handler, nil
 	defer func() { p.in, p.handler = nil, nil }()
-	for faulted := false; p.err == nil; {
+	for faulted, reported := false, false; p.err == nil; {
 		found, midLine, inJSON := p.seekDocument(faulted)
 		if !found {
 			break
 		}
-		p.truncate(0, 0)
-		if inJSON {
-			p.element(0, Stray, 0, true)
-		} else {
-			p.element(0, 0, 0, true)
-		}
+		empty := p.follower() == '}' || p.follower() == ']'
+		enclosed := p.document(inJSON)
 		// A brace in the middle of a shell prompt or a log line promises nothing, unless known fields followed it.
 		const convincing = 8
-		if p.fault != "" && p.err == nil && (!midLine || len(p.nodes) >= convincing) {
+		switch {
+		case p.err != nil:
+		case p.fault != "" && (!midLine || len(p.nodes) >= convincing):
 			handler.Broken(p.line, p.fault)
+			reported = true
+		case enclosed && !reported && !empty:
+			handler.Broken(p.line, lostStart)
+			reported = true
 		}
 		faulted, p.fault = p.fault != "", ""
 	}
@@ -104,9 +109,38 @@ func (p *Parser) stop(err error) {
 	}
 }
 
-// element reads a value that is in an array, or is a document.
-func (p *Parser) element(array, key Key, depth int, top bool) {
+// document reads a value that nothing holds. It reports whether what follows goes on with an object or an array that
+// never began.
+func (p *Parser) document(stray bool) (enclosed bool) {
+	p.truncate(0, 0)
+	var key Key
+	if stray {
+		key = Stray
+	}
+	if p.value(key, 0, true); p.fault != "" {
+		return false
+	}
+	after := p.next()
+	if after == ',' {
+		p.at++
+		enclosed = p.next() == '"'
+	} else {
+		enclosed = after == '}' || after == ']'
+	}
+	if enclosed || after == ',' {
+		p.nodes[0].key = Stray
+	}
+	p.release(0, 0, true)
+	return enclosed
+}
+
+// element reads a value that is in an array.
+func (p *Parser) element(array Key, depth int, top bool) {
 	index, kept := len(p.nodes), len(p.kept)
+	var key Key
+	if array == Stray {
+		key = Stray
+	}
 	p.value(key, depth, top)
 	if p.fault != "" || len(p.nodes) == index || array != 0 && p.handler.Keeps(array, Value{&p.tree, int32(index)}) {
 		return
@@ -157,7 +191,7 @@ func (p *Parser) container(key Key, opener byte, depth int, top bool) {
 		if kind == Object {
 			last = p.field(last, depth+1)
 		} else {
-			p.element(key, 0, depth+1, top)
+			p.element(key, depth+1, top)
 		}
 		if p.fault != "" {
 			return

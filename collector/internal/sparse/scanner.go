@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/bits"
 	"strconv"
+	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -178,7 +179,7 @@ func isWordByte(c byte) bool {
 }
 
 // seekDocument passes whatever is not JSON, up to a brace or bracket that can open a document. It reports whether one
-// was found, whether it follows other text on its line, and whether that line has a quote or the last fault before it.
+// was found, whether it follows other text on its line, and whether that text seems to be JSON or holds the last fault.
 func (s *scanner) seekDocument(faulted bool) (found, midLine, inJSON bool) {
 	for inJSON = faulted; s.need(1); s.at++ {
 		switch c := s.window[s.at]; {
@@ -187,22 +188,27 @@ func (s *scanner) seekDocument(faulted bool) (found, midLine, inJSON bool) {
 		case c == '\n':
 			midLine, inJSON = false, false
 		case c > ' ':
-			midLine, inJSON = true, inJSON || c == '"'
+			midLine, inJSON = true, inJSON || c == '"' || c == ':' && !midLine
 		}
 	}
 	return false, false, false
 }
 
 func (s *scanner) opensDocument() bool {
-	const farthest = 256
-	followers := `"}`
+	followers := "\"}\x00"
 	if s.window[s.at] == '[' {
-		followers = "{[]"
+		followers = "{[]\x00"
 	}
-	for n := 1; s.need(n + 1); n++ {
-		if c := s.window[s.at+n]; c > ' ' || n == farthest {
-			return c <= ' ' || bytes.IndexByte([]byte(followers), c) >= 0
+	return strings.IndexByte(followers, s.follower()) >= 0
+}
+
+// follower looks past the byte at hand and the white space after it. It returns 0 if nothing else is near.
+func (s *scanner) follower() byte {
+	const farthest = 256
+	for n := 1; n <= farthest && s.need(n+1); n++ {
+		if c := s.window[s.at+n]; c > ' ' {
+			return c
 		}
 	}
-	return true
+	return 0
 }
