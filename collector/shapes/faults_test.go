@@ -87,6 +87,7 @@ func TestFaultsBesideGoodDataAreOneGap(t *testing.T) {
 		votes, keys, lists int
 	}{
 		{commit + "\n" + commit[:500] + "\n" + commit + "\n" + errorReply, "broken JSON at line 2", 6, 0, 0},
+		{commit[len(commit)-40:] + "\n" + commit, "lost its start", 3, 0, 0},
 		{commit + errorReply + commit, "error reply", 6, 0, 0},
 		{strings.Replace(commit, `"block_id_flag":3`, `"block_id_flag":4`, 1), "not supported", 2, 0, 0},
 		{strings.Replace(commit, `"block_id_flag":3`, `"block_id_flag":"BLOCK_ID_FLAG_AGG_COMMIT"`, 1), "not supported", 2, 0, 0},

@@ -2,6 +2,7 @@ package shapes
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"regexp"
@@ -91,8 +92,10 @@ var (
 	yamlReply  = regexp.MustCompile(`(?m)^(block|block_height|block_id|header|pagination|validators):`)
 	quotedJSON = regexp.MustCompile(`\{\\"(jsonrpc|result|signed_header|block_height)\\"`)
 	pythonDict = regexp.MustCompile(`\{'\w+': `)
-	lostStart  = regexp.MustCompile(`^\s*(\[\]\s*)?[:,}\]]|^[^{\[]*("\s*:|["\s\d][}\]])`)
-	psObject   = regexp.MustCompile(`"@\{|(?m)^StatusCode\s+: \d+`)
+	// closesFirst is a sure sign of a lost start. The signs of midJSON also occur in HTTP headers above a whole reply.
+	closesFirst = regexp.MustCompile(`^[^{]*\}`)
+	midJSON     = regexp.MustCompile(`^\s*(\[\]\s*)?[:,\]]|^[^{\[]*"\s*:`)
+	psObject    = regexp.MustCompile(`"@\{|(?m)^StatusCode\s+: \d+`)
 )
 
 // The diagnoses of inputs that were never meant to hold messages.
@@ -101,6 +104,8 @@ const (
 	otherJSON = "JSON with no vote, commit, block, evidence, validator or genesis in it"
 	otherText = "text with no JSON in it"
 )
+
+var errLostStart = errors.New("JSON that has lost its start; " + saveAgain)
 
 // diagnose says why an input that begins with head gave nothing.
 func (d *decoder) diagnose(head []byte) string {
@@ -137,8 +142,8 @@ func (d *decoder) diagnose(head []byte) string {
 		return "a reply in YAML; run the query again with --output json"
 	case pythonDict.Match(head):
 		return "a reply as Python prints it, which is not JSON; write it with json.dump"
-	case lostStart.Match(head):
-		return "JSON that has lost its start; " + saveAgain
+	case closesFirst.Match(head), midJSON.Match(head):
+		return errLostStart.Error()
 	case d.signs.documents > 0:
 		return otherJSON
 	}

@@ -70,6 +70,9 @@ func Read(r io.Reader, deliver collector.Sink) error {
 		reason := d.diagnose(in.head[:in.size])
 		return &UnusableError{Reason: reason, Unrelated: reason == keyFile || reason == otherJSON || reason == otherText}
 	}
+	if d.problems.count == 0 && closesFirst.Match(in.head[:in.size]) {
+		d.problems.add(0, errLostStart)
+	}
 	d.ready.Gaps = d.problems.gaps()
 	if d.flush(); d.failed != nil {
 		return d.failed
