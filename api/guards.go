@@ -29,12 +29,13 @@ type limits struct {
 	reads, guesses              *clientLimit
 	uploads                     *rate.Limiter
 	streams, uploading, copying slots
+	reorgs                      slots
 }
 
 func newLimits() limits {
 	return limits{
 		reads: &clientLimit{rate: 50, burst: 500}, guesses: &clientLimit{rate: 1, burst: 10}, uploads: rate.NewLimiter(1, 30),
-		streams: make(slots, maxStreams), uploading: make(slots, 4), copying: make(slots, 2),
+		streams: make(slots, maxStreams), uploading: make(slots, 4), copying: make(slots, 2), reorgs: make(slots, 2),
 	}
 }
 
@@ -115,8 +116,9 @@ func (s *Server) authorize(r *http.Request) error {
 		return view.ErrReadOnly
 	case s.options.Token == "":
 		return refuse(codeReadOnly, "this server has no token, and so takes no uploads")
-	case new(http.CrossOriginProtection).Check(r) != nil:
-		return refuse(codeCrossOrigin, "uploads from other sites' pages are refused; use this server's own page, or curl")
+	}
+	if err := refuseOtherSites(r); err != nil {
+		return err
 	}
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 	given, wanted := sha256.Sum256([]byte(strings.TrimSpace(token))), sha256.Sum256([]byte(s.options.Token))
@@ -130,6 +132,22 @@ func (s *Server) authorize(r *http.Request) error {
 		return refuse(codeUnauthorized, "an upload needs the server's token in the header \"Authorization: Bearer TOKEN\"; ask its operator")
 	case !s.limits.uploads.Allow():
 		return refuse(codeRateLimited, "too many uploads; send several files in one, or wait a second between them")
+	}
+	return nil
+}
+
+// authorizeWork guards what stores nothing and costs much. A watcher must keep its cores for the chain, so it wants its
+// token. A finished investigation has neither a chain to keep up with nor a token.
+func (s *Server) authorizeWork(r *http.Request) error {
+	if s.backend.Info().Live {
+		return s.authorize(r)
+	}
+	return refuseOtherSites(r)
+}
+
+func refuseOtherSites(r *http.Request) error {
+	if new(http.CrossOriginProtection).Check(r) != nil {
+		return refuse(codeCrossOrigin, "uploads from other sites' pages are refused; use this server's own page, or curl")
 	}
 	return nil
 }

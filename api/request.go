@@ -12,6 +12,7 @@ import (
 	"github.com/gin-gonic/gin"
 
 	"github.com/inquest-bft/inquest/chain"
+	"github.com/inquest-bft/inquest/internal/lists"
 	"github.com/inquest-bft/inquest/internal/view"
 )
 
@@ -104,6 +105,15 @@ func (r *request) validator() chain.Address {
 	address, err := view.ParseAddress(text)
 	r.err = cmp.Or(r.err, err)
 	return address
+}
+
+// validators reads addresses that commas or spaces set apart.
+func (r *request) validators(name string) []chain.Address {
+	return lists.Map(strings.Fields(strings.ReplaceAll(r.text(name), ",", " ")), func(word string) chain.Address {
+		address, err := view.ParseAddress(word)
+		r.err = cmp.Or(r.err, err)
+		return address
+	})
 }
 
 func oneOf[S ~string](r *request, name string, choices []S) S {

@@ -42,6 +42,7 @@ func (s *Server) routes() *gin.Engine {
 	v1.GET("/search", show(s, search))
 	v1.GET("/events", s.handle(s.streamEvents))
 	v1.POST("/uploads", s.handle(s.upload))
+	v1.POST("/reorgs/verify", s.handle(s.verifyReorgs))
 	v1.GET("/chains", show(s, s.overview))
 
 	c := v1.Group("/chains/:chain")
@@ -55,6 +56,7 @@ func (s *Server) routes() *gin.Engine {
 	c.GET("/archive", s.handle(s.archive))
 	c.GET("/forks", show(s, paged(view.ForkPageOf)))
 	c.GET("/forks/:height", show(s, fork))
+	c.GET("/forks/:height/reorg", s.download(s.newReorg))
 	c.GET("/findings", show(s, findings))
 	c.GET("/findings/:finding", show(s, ofFinding(view.FindingOf)))
 	c.GET("/findings/:finding/proof", s.download(ofFinding(view.ProofOf)))

@@ -2,6 +2,7 @@ package api
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"maps"
@@ -56,6 +57,7 @@ func TestEachRouteTakesTheParametersOfTheDocument(t *testing.T) {
 	s := doubleVotes(t, "c", 1)
 	c := serve(t, watcher(t, s), Options{Token: testToken})
 	fill := strings.NewReplacer("{chain}", "c", "{height}", "1", "{finding}", "X", "{piece}", "1", "{validator}", s.Addresses(0)[0].String())
+	samples := map[string]string{"validators": chain.Hash{1}.String()}
 	for template, item := range document().Paths.Map() {
 		for method, operation := range item.Operations() {
 			if !strings.HasPrefix(template, view.Root) {
@@ -65,7 +67,7 @@ func TestEachRouteTakesTheParametersOfTheDocument(t *testing.T) {
 			for _, p := range operation.Parameters {
 				if p.Value.In == "query" {
 					if want = append(want, p.Value.Name); p.Value.Required {
-						query += "&" + p.Value.Name + "=1"
+						query += "&" + p.Value.Name + "=" + cmp.Or(samples[p.Value.Name], "1")
 					}
 				}
 			}
@@ -185,7 +187,8 @@ func TestEveryRecordingIsServedAsItIsReported(t *testing.T) {
 
 func TestAWatcherAnswersEveryOperation(t *testing.T) {
 	succeeded := map[string]bool{}
-	for _, data := range []string{casetest.Example(t), simulated(t, "equivocation")} {
+	execution, equivocation := simulate(t, "equivocation")
+	for _, data := range []string{casetest.Example(t), equivocation} {
 		c := serve(t, watcher(t), Options{Token: testToken})
 		c.succeeded = succeeded
 		judged := casetest.Files(t, data)
@@ -193,6 +196,8 @@ func TestAWatcherAnswersEveryOperation(t *testing.T) {
 		casetest.Check(t, view.WriteArchive(&archive, judged.Cases()))
 		c.ok(post(archive.Bytes()))
 		crawl(c, judged.Report.Chains[0])
+		fork := incidentOn(c, execution)
+		fork.verify("validators="+fork.set, fork.signed(0, ""))
 		for _, target := range []string{"/metrics", "/healthz", "/readyz", view.Root + "/report", view.Root + "/openapi.json", view.Root + "/search?q=1"} {
 			c.file(target)
 		}

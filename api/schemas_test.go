@@ -20,6 +20,7 @@ import (
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/detect"
 	"github.com/inquest-bft/inquest/internal/casetest"
+	"github.com/inquest-bft/inquest/internal/reorgs"
 	"github.com/inquest-bft/inquest/internal/report"
 	"github.com/inquest-bft/inquest/internal/testkit"
 	"github.com/inquest-bft/inquest/internal/view"
@@ -31,7 +32,7 @@ var replyTypes = []any{
 	errorReply{}, probeReply{}, report.Report{}, view.Results{}, view.Event{}, view.Upload{}, view.Overview{}, view.Halt{},
 	view.Participation{}, view.Fork{}, view.Finding{}, view.Height{}, view.JSet{}, view.Validators{}, view.Validator{},
 	view.Page[view.Source]{}, view.Page[detect.Note]{}, view.Page[view.Submission]{}, view.Page[report.Fork]{},
-	view.Page[view.FindingSummary]{}, view.Page[view.HeightSummary]{}, view.Page[report.Vote]{},
+	view.Page[view.FindingSummary]{}, view.Page[view.HeightSummary]{}, view.Page[report.Vote]{}, reorgs.Verification{},
 }
 
 type object = map[string]any
@@ -96,7 +97,7 @@ var (
 		reflect.TypeFor[chain.VoteType](): {"type": "string", "enum": []string{"prevote", "precommit"}},
 	}
 	// open are the kinds of string whose values are not all declared beside them.
-	open = map[string]bool{"detect.NoteKind": true, "detect.Rule": true, "chain.KeyType": true}
+	open = map[string]bool{"detect.NoteKind": true, "detect.Rule": true, "chain.KeyType": true, "evidence.Reason": true}
 )
 
 func (d *describer) schema(t reflect.Type) object {
@@ -155,9 +156,14 @@ func (d *describer) structure(t reflect.Type) object {
 		if n := len(field.Index); n > 1 {
 			owner = t.FieldByIndex(field.Index[:n-1]).Type
 		}
+		// The fields of an embedded pointer are left out where it is nil.
+		optional := owner.Kind() == reflect.Pointer
+		if optional {
+			owner = owner.Elem()
+		}
 		d.parse(owner)
 		base, _, _ := strings.Cut(owner.String(), "[")
-		property, always := object{}, !strings.Contains(field.Tag.Get("json"), ",omit")
+		property, always := object{}, !optional && !strings.Contains(field.Tag.Get("json"), ",omit")
 		if comment := d.comments[base+"."+field.Name]; comment != "" {
 			property["description"] = goName.ReplaceAllStringFunc(comment, func(word string) string {
 				if tags[word] == "" {

@@ -175,10 +175,17 @@ func (b *tab) click(selector, text string) {
 // download clicks a link and returns the file that the browser saves.
 func (b *tab) download(selector string) (name string, data []byte) {
 	b.t.Helper()
+	return b.downloadBy(selector, selector)
+}
+
+// downloadBy clicks a button, after which a link names the file that the browser saves.
+func (b *tab) downloadBy(button, link string) (name string, data []byte) {
+	b.t.Helper()
 	dir := b.t.TempDir()
 	must(chromedp.CallBrowser(b.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: dir}))(b.t)
-	b.click(selector, "")
-	name = eval[string](b, "%s.download", showing(selector, ""))
+	b.click(button, "")
+	b.see(link, "")
+	name = eval[string](b, "%s.download", showing(link, ""))
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(30 * time.Millisecond) {
 		if data, _ := os.ReadFile(filepath.Join(dir, name)); len(data) > 0 {
 			return name, data

@@ -26,7 +26,8 @@ var (
 	assets     = map[string]resource{
 		"/assets/inquest.css": {"text/css", styles},
 		"/assets/page.js":     {"text/javascript", pageScript},
-		"/assets/live.js":     {"text/javascript", joined("live.js", "upload.js")},
+		"/assets/live.js":     {"text/javascript", joined("live.js")},
+		"/assets/forms.js":    {"text/javascript", joined("forms.js", "upload.js", "reorg.js")},
 	}
 )
 

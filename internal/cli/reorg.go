@@ -12,6 +12,7 @@ import (
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/reorgs"
 	"github.com/inquest-bft/inquest/internal/text"
 	"github.com/inquest-bft/inquest/internal/textfile"
 )
@@ -43,17 +44,11 @@ func reorgFiles(_ *cobra.Command, args []string) error {
 	return nil
 }
 
-func readReorg(path string) (*evidence.Reorg, error) {
-	data, err := textfile.Read(path, maxDocument)
-	if err != nil {
-		return nil, err
-	}
-	proposal, err := evidence.ReadReorg(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return proposal, nil
+func reorgAt(path string) reorgs.Copy {
+	return reorgs.Copy{Name: path, Read: func() ([]byte, error) { return textfile.Read(path, maxDocument) }}
 }
+
+func readReorg(path string) (*evidence.Reorg, error) { return reorgAt(path).Proposal() }
 
 // writeReorg keeps the signatures of a copy that is at path already, and replaces no other file.
 func writeReorg(w io.Writer, proposal *evidence.Reorg, path string, inputs []string) error {

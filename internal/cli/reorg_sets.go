@@ -13,13 +13,13 @@ import (
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/collector/rpc"
 	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/reorgs"
 )
 
 // trustedSets is what the user of reorg verify says of the validators. Height 0 is for lists that do not give theirs.
 type trustedSets struct {
-	mu     sync.Mutex
-	pinned chain.Hash
-	named  map[int64]map[chain.Hash]bool
+	mu    sync.Mutex
+	named map[int64]map[chain.Hash]bool
 	// pages gathers lists, which may be pages of one set.
 	pages  map[int64]map[chain.Validator]bool
 	totals map[int64]int
@@ -28,7 +28,8 @@ type trustedSets struct {
 	blocks map[int64][]chain.Hash
 }
 
-func readTrustedSets(cmd *cobra.Command, sources []string) (*trustedSets, error) {
+func readTrust(cmd *cobra.Command, sources []string) (reorgs.Trust, error) {
+	var pinned chain.Hash
 	t := &trustedSets{
 		named: map[int64]map[chain.Hash]bool{}, pages: map[int64]map[chain.Validator]bool{}, totals: map[int64]int{},
 		chains: map[string]bool{}, blocks: map[int64][]chain.Hash{},
@@ -39,10 +40,9 @@ func readTrustedSets(cmd *cobra.Command, sources []string) (*trustedSets, error)
 			"that you hold, or the set's hash. Anyone can make up a set that signs a proposal")
 	case slices.ContainsFunc(sources, rpc.IsAddress):
 		return nil, errors.New("--validators takes files or a hash; save your node's /commit reply of the fork's height")
-	case len(sources) == 1 && t.pinned.UnmarshalText([]byte(sources[0])) == nil && !t.pinned.IsZero():
-		return t, nil
+	case len(sources) == 1 && pinned.UnmarshalText([]byte(sources[0])) == nil && !pinned.IsZero():
+		return reorgs.Pinned(pinned), nil
 	}
-	t.pinned = chain.Hash{}
 	if err := collect(cmd, sources, &inquiryFlags{}, t.add, &progress{}); err != nil {
 		return nil, fmt.Errorf("--validators: %w; give files, or one hash of 64 hex digits", err)
 	}
@@ -89,8 +89,8 @@ func (t *trustedSets) name(height int64, set chain.Hash) {
 	t.named[height][set] = true
 }
 
-// contradicts says how the files tell against a proposal, apart from its set, or returns "".
-func (t *trustedSets) contradicts(s *evidence.ReorgStatement) string {
+// Contradiction implements reorgs.Trust.
+func (t *trustedSets) Contradiction(s *evidence.ReorgStatement) string {
 	if len(t.chains) > 0 && !t.chains[s.ChainID] {
 		return fmt.Sprintf("it is about chain %q, and your files are of %q", s.ChainID, slices.Sorted(maps.Keys(t.chains))[0])
 	}
@@ -105,12 +105,9 @@ func (t *trustedSets) contradicts(s *evidence.ReorgStatement) string {
 	return ""
 }
 
-// at returns the set of a height. If the files say nothing of that height and know just one set, it returns that
+// SetAt returns the set of a height. If the files say nothing of that height and know just one set, it returns that
 // with a caveat.
-func (t *trustedSets) at(height int64) (set chain.Hash, caveat string, err error) {
-	if !t.pinned.IsZero() {
-		return t.pinned, "", nil
-	}
+func (t *trustedSets) SetAt(height int64) (set chain.Hash, caveat string, err error) {
 	heights := []int64{height}
 	if t.named[height] == nil && t.pages[height] == nil {
 		heights = slices.Concat(slices.Collect(maps.Keys(t.named)), slices.Collect(maps.Keys(t.pages)))

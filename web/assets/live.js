@@ -1,4 +1,4 @@
-// Keeps a served page current and sends uploads. The server draws everything: this only asks for the page again.
+// Keeps a served page current. The server draws everything: this only asks for the page again.
 "use strict";
 (() => {
   const shortestPause = 1000;
