@@ -89,7 +89,7 @@ func (p *parcel) receive(r *request, name string) error {
 }
 
 func (p *parcel) tooLarge() error {
-	return refuse(codeTooLarge, "an upload may have %d bytes at most; compress it, or send its files one by one", p.limit)
+	return refuse(codeTooLarge, "an upload may have %d bytes at most; send fewer files at a time, or compress logs and node replies", p.limit)
 }
 
 func (p *parcel) addForm(form *multipart.Reader) error {

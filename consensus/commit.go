@@ -19,7 +19,8 @@ type Commit struct {
 }
 
 // MedianTime returns the time of a block that carries the commit: the median, by power, of the timestamps of the
-// precommits for Block. This is the rule of CometBFT 0.40.1; earlier versions also count the precommits for nil.
+// precommits for Block. This is the rule of CometBFT 0.40.1. Version 0.38 also counts the precommits for nil, and stops
+// at half of the power where this needs more.
 func (c Commit) MedianTime() time.Time {
 	var votes []*chain.Vote
 	var power int64
