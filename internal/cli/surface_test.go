@@ -24,6 +24,7 @@ import (
 
 	"github.com/inquest-bft/inquest/evidence/submit"
 	"github.com/inquest-bft/inquest/internal/config"
+	"github.com/inquest-bft/inquest/internal/reorgs"
 	"github.com/inquest-bft/inquest/internal/replay"
 	"github.com/inquest-bft/inquest/internal/report"
 	"github.com/inquest-bft/inquest/internal/testkit"
@@ -190,7 +191,7 @@ func TestSurface(t *testing.T) {
 	eachCommand(newRoot(), now.command)
 	now.add("exit %d clean, %d found, %d failed", exitClean, exitFound, exitFailed)
 	for name, output := range map[string]any{
-		"analyze": report.Report{}, "replay": replay.Report{}, "verify": verification{}, "submit": submit.State{}, "reorg verify": reorgVerification{},
+		"analyze": report.Report{}, "replay": replay.Report{}, "verify": verification{}, "submit": submit.State{}, "reorg verify": reorgs.Verification{},
 	} {
 		now.fields("json", "json "+name+" ", reflect.TypeOf(output))
 	}
