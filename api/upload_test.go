@@ -52,11 +52,6 @@ func simulate(t *testing.T, scenario string) (*sim.Execution, string) {
 	return e, filepath.Join(dir, "data")
 }
 
-func simulated(t *testing.T, scenario string) string {
-	_, data := simulate(t, scenario)
-	return data
-}
-
 func glob(t *testing.T, dir string, patterns ...string) (paths []string) {
 	t.Helper()
 	for _, pattern := range patterns {
