@@ -16,11 +16,14 @@ import (
 	"github.com/inquest-bft/inquest/internal/view"
 )
 
+// reorgRequests names the two routes here, which share one limit.
+const reorgRequests = "requests about reorg proposals"
+
 func (s *Server) newReorg(r *request) answer[view.File] {
 	c, height := r.chain(), r.height("height")
 	choice := view.ReorgChoice{Branch: r.text("branch"), NewChainID: r.text("new_chain_id"), Drop: r.validators("drop"), Keep: r.validators("keep")}
 	return func() (view.File, error) {
-		release, err := s.limits.reorgs.take("requests about reorg proposals")
+		release, err := s.limits.reorgs.take(reorgRequests)
 		if err != nil {
 			return view.File{}, err
 		}
@@ -35,7 +38,7 @@ func (s *Server) verifyReorgs(r *request) error {
 	if err := cmp.Or(s.authorizeWork(r.Request), r.check()); err != nil {
 		return err
 	}
-	release, err := s.limits.reorgs.take("requests about reorg proposals")
+	release, err := s.limits.reorgs.take(reorgRequests)
 	if err != nil {
 		return err
 	}
@@ -65,7 +68,7 @@ func reorgClient(r *request) reorgs.Client {
 	}
 	threshold, err := reorgs.ParseThreshold(cmp.Or(strings.TrimSpace(r.text("threshold")), reorgs.DefaultThreshold))
 	if err != nil {
-		r.invalid("%v", err)
+		r.invalid("threshold is %v", err)
 	}
 	rules, err := consensus.ParseRules(cmp.Or(r.text("rules"), string(consensus.Auto)))
 	if err != nil {

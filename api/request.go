@@ -102,18 +102,18 @@ func (r *request) validator() chain.Address {
 	if text == "" {
 		return chain.Address{}
 	}
-	address, err := view.ParseAddress(text)
-	r.err = cmp.Or(r.err, err)
-	return address
+	return r.address(text)
 }
 
 // validators reads addresses that commas or spaces set apart.
 func (r *request) validators(name string) []chain.Address {
-	return lists.Map(strings.Fields(strings.ReplaceAll(r.text(name), ",", " ")), func(word string) chain.Address {
-		address, err := view.ParseAddress(word)
-		r.err = cmp.Or(r.err, err)
-		return address
-	})
+	return lists.Map(strings.Fields(strings.ReplaceAll(r.text(name), ",", " ")), r.address)
+}
+
+func (r *request) address(text string) chain.Address {
+	address, err := view.ParseAddress(text)
+	r.err = cmp.Or(r.err, err)
+	return address
 }
 
 func oneOf[S ~string](r *request, name string, choices []S) S {

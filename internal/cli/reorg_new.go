@@ -12,6 +12,7 @@ import (
 	"github.com/inquest-bft/inquest/collector"
 	"github.com/inquest-bft/inquest/evidence"
 	"github.com/inquest-bft/inquest/internal/pipeline"
+	"github.com/inquest-bft/inquest/internal/reorgs"
 )
 
 type reorgNewOptions struct {
@@ -128,9 +129,7 @@ func (o *reorgNewOptions) choose(cmd *cobra.Command, cases []pipeline.Case) (bra
 
 func (o *reorgNewOptions) namedBlocks(cmd *cobra.Command) (func(chain.Hash) bool, error) {
 	if _, err := os.Stat(o.branch); err != nil {
-		return func(block chain.Hash) bool {
-			return o.branch != "" && strings.HasPrefix(block.String(), strings.ToUpper(o.branch))
-		}, nil
+		return func(block chain.Hash) bool { return reorgs.Names(o.branch, block) }, nil
 	}
 	var vouched pipeline.Vouched
 	err := collect(cmd, []string{o.branch}, &inquiryFlags{}, func(batch collector.Batch) error {

@@ -50,7 +50,7 @@ func (o reorgVerifyOptions) run(cmd *cobra.Command, paths []string) error {
 	}
 	threshold, err := reorgs.ParseThreshold(o.threshold)
 	if err != nil {
-		return fmt.Errorf("--%w", err)
+		return fmt.Errorf("--threshold is %w", err)
 	}
 	trust, err := readTrust(cmd, o.validators)
 	if err != nil {

@@ -15,12 +15,10 @@ import (
 	"github.com/inquest-bft/inquest/consensus"
 	"github.com/inquest-bft/inquest/evidence"
 	"github.com/inquest-bft/inquest/internal/pipeline"
+	"github.com/inquest-bft/inquest/internal/reorgs"
 	"github.com/inquest-bft/inquest/internal/text"
 	"github.com/inquest-bft/inquest/internal/textfile"
 )
-
-// unexpected is the reason for a proof that holds, but not on the chain or the blocks that the user named.
-const unexpected evidence.Reason = "not_trusted"
 
 type verifyOptions struct {
 	rules, chainID string
@@ -151,11 +149,11 @@ func (o verifyOptions) check(cmd *cobra.Command, path string, rules consensus.Ru
 		return verification{}, fmt.Errorf("%s: %w", path, err)
 	}
 	if o.chainID != "" && statement.ChainID != o.chainID {
-		return verification{File: path, Reason: unexpected, Detail: fmt.Sprintf("it is about chain %q, not %q", statement.ChainID, o.chainID)}, nil
+		return verification{File: path, Reason: reorgs.NotTrusted, Detail: fmt.Sprintf("it is about chain %q, not %q", statement.ChainID, o.chainID)}, nil
 	}
 	for _, block := range statement.Trusted {
 		if len(trusted) > 0 && !slices.Contains(trusted, block) {
-			return verification{File: path, Reason: unexpected, Detail: fmt.Sprintf("it rests on block %d:%s, which --trust does not give", block.Height, block.Hash)}, nil
+			return verification{File: path, Reason: reorgs.NotTrusted, Detail: fmt.Sprintf("it rests on block %d:%s, which --trust does not give", block.Height, block.Hash)}, nil
 		}
 	}
 	return verification{File: path, Valid: true, Statement: statement}, nil

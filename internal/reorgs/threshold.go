@@ -19,7 +19,7 @@ type Threshold struct {
 
 var shareForm = regexp.MustCompile(`^(0|[1-9]\d*)(/[1-9]\d*|(\.\d+)?%?)$`)
 
-// ParseThreshold reads a fraction, a decimal or a percentage.
+// ParseThreshold reads a fraction, a decimal or a percentage. Its error goes after "threshold is".
 func ParseThreshold(s string) (Threshold, error) {
 	number, percent := strings.CutSuffix(s, "%")
 	share := big.NewRat(1, 1)
@@ -29,7 +29,7 @@ func ParseThreshold(s string) (Threshold, error) {
 		}
 	}
 	if share.Cmp(big.NewRat(1, 1)) >= 0 {
-		return Threshold{}, fmt.Errorf("threshold is a share below 1, such as 2/3 or 60%%, not %q", s)
+		return Threshold{}, fmt.Errorf("a share below 1, such as 2/3 or 60%%, not %q", s)
 	}
 	return Threshold{share, s}, nil
 }

@@ -11,9 +11,11 @@ import (
 	"github.com/inquest-bft/inquest/evidence"
 )
 
-// The reasons for refusing a proposal that is sound.
 const (
-	notTrusted     evidence.Reason = "not_trusted"
+	// NotTrusted is the reason for a proposal or a proof that holds, but not on the chain, the blocks or the validator
+	// set that the client named.
+	NotTrusted evidence.Reason = "not_trusted"
+	// belowThreshold is the reason for a sound proposal that too few have signed.
 	belowThreshold evidence.Reason = "below_threshold"
 )
 
@@ -149,11 +151,11 @@ func (c Client) decide(p *Outcome) error {
 	case err != nil:
 		return err
 	case c.ChainID != "" && p.ChainID != c.ChainID:
-		p.Reason, p.Detail = notTrusted, fmt.Sprintf("it is about chain %q, not %q", p.ChainID, c.ChainID)
+		p.Reason, p.Detail = NotTrusted, fmt.Sprintf("it is about chain %q, not %q", p.ChainID, c.ChainID)
 	case contradiction != "":
-		p.Reason, p.Detail = notTrusted, contradiction
+		p.Reason, p.Detail = NotTrusted, contradiction
 	case p.Set != set:
-		p.Reason, p.Detail = notTrusted, fmt.Sprintf("it counts by validator set %s, and yours is %s%s", p.Set.Short(), set.Short(), caveat)
+		p.Reason, p.Detail = NotTrusted, fmt.Sprintf("it counts by validator set %s, and yours is %s%s", p.Set.Short(), set.Short(), caveat)
 	case !p.Passes(c.Threshold.share):
 		p.Reason, p.Detail = belowThreshold, fmt.Sprintf("%s not more than %s", tally, c.Threshold.written)
 	default:

@@ -2,10 +2,10 @@ package view
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/inquest-bft/inquest/chain"
 	"github.com/inquest-bft/inquest/evidence"
+	"github.com/inquest-bft/inquest/internal/reorgs"
 	"github.com/inquest-bft/inquest/internal/text"
 )
 
@@ -26,7 +26,8 @@ func ReorgOf(c Chain, height int64, choice ReorgChoice) (File, error) {
 	var blocks []string
 	var named []chain.Hash
 	for _, b := range fork.Branches {
-		if blocks = append(blocks, b.Block.String()); choice.Branch != "" && strings.HasPrefix(b.Block.String(), strings.ToUpper(choice.Branch)) {
+		blocks = append(blocks, b.Block.String())
+		if reorgs.Names(choice.Branch, b.Block) {
 			named = append(named, b.Block)
 		}
 	}

@@ -82,7 +82,8 @@ func (p *Parser) Parse(r io.Reader, handler Handler) error {
 		if !found {
 			break
 		}
-		empty := p.follower() == '}' || p.follower() == ']'
+		follower := p.follower()
+		empty := follower == '}' || follower == ']'
 		enclosed := p.document(inJSON)
 		// A brace in the middle of a shell prompt or a log line promises nothing, unless known fields followed it.
 		const convincing = 8
